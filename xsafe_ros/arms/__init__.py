@@ -1,0 +1,1 @@
+"""The arms that commands go to."""

@@ -1,0 +1,1 @@
+"""The robot, the shapes of a scene, and their MuJoCo twin."""

@@ -1,0 +1,137 @@
+"""A robot as the filter needs it: a tree of links, their joints and their convex pieces."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from os import PathLike
+
+import numpy as np
+
+from xsafe_ros.model.pieces import Pieces, join
+from xsafe_ros.model.poses import pose_matrix, turn_about
+
+
+@dataclass(frozen=True, eq=False)
+class Joint:
+    """A joint that turns about, or slides along, a unit axis through its link's origin.
+
+    Its position is `multiplier * position(driver) + offset`. A joint that mimics no other is its
+    own driver, and a driver never mimics. A continuous joint has infinite limits.
+    """
+
+    name: str
+    axis: np.ndarray
+    lower: float
+    upper: float
+    driver: str
+    multiplier: float = 1.0
+    offset: float = 0.0
+    prismatic: bool = False
+    velocity: float = np.inf
+    effort: float = np.inf
+
+    def motion(self, driver_position: float) -> np.ndarray:
+        """The 4x4 transform that the joint adds to its link's origin."""
+        position = self.multiplier * driver_position + self.offset
+        if self.prismatic:
+            return pose_matrix(self.axis * position)
+        return turn_about(self.axis, position)
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A rigid body.
+
+    Attributes:
+        parent: Index of an earlier link, or -1 for the world.
+        origin: 4x4 pose in the parent's frame, with the joint at zero.
+        joint: None when the link is fixed to its parent.
+        pieces: Collision geometry in the link's frame.
+        mass: In kg; 0 when the description gives none. Only the simulated arm uses it.
+    """
+
+    name: str
+    parent: int
+    origin: np.ndarray
+    joint: Joint | None = None
+    pieces: Pieces = field(default_factory=lambda: join([]))
+    mass: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Robot:
+    """A robot with a fixed base. Make one with `Robot.load`.
+
+    Attributes:
+        links: Parents before children.
+        joint_names: The filtered joints, in the order of every configuration vector.
+        ignored_pairs: Pairs of link names that are never checked, each with its reason.
+        ready_pose: A collision-free configuration to start from, where one is known.
+    """
+
+    name: str
+    links: tuple[Link, ...]
+    joint_names: list[str]
+    ignored_pairs: Mapping[frozenset[str], str] = field(default_factory=dict)
+    ready_pose: tuple[float, ...] | None = None
+
+    @staticmethod
+    def load(
+        source: str | PathLike[str],
+        joints: Sequence[str] | None = None,
+        srdf: str | PathLike[str] | None = None,
+        package_paths: Sequence[str | PathLike[str]] = (),
+    ) -> "Robot":
+        """Load a packaged robot by name, or a URDF, xacro or MJCF file.
+
+        Args:
+            joints: The joints to filter, in order.
+            srdf: A file whose `disable_collisions` entries name the pairs to ignore.
+            package_paths: Folders in which `package://` URIs are looked up.
+
+        Raises:
+            ModelError: The description cannot be read or used.
+        """
+        from xsafe_ros.model.loading import load_robot  # the loaders import this module
+
+        return load_robot(source, joints, srdf, package_paths)
+
+    @property
+    def dof(self) -> int:
+        return len(self.joint_names)
+
+    @cached_property
+    def joints(self) -> dict[str, Joint]:
+        """Every moving joint by name, mimics included."""
+        return {link.joint.name: link.joint for link in self.links if link.joint}
+
+    @cached_property
+    def other_joint_names(self) -> list[str]:
+        """The joints that move on their own but are not filtered, such as a gripper's."""
+        drivers = (name for name, joint in self.joints.items() if joint.driver == name)
+        return [name for name in drivers if name not in self.joint_names]
+
+    @cached_property
+    def link_index(self) -> dict[str, int]:
+        return {link.name: index for index, link in enumerate(self.links)}
+
+    @cached_property
+    def lower(self) -> np.ndarray:
+        return np.array([self.joints[name].lower for name in self.joint_names])
+
+    @cached_property
+    def upper(self) -> np.ndarray:
+        return np.array([self.joints[name].upper for name in self.joint_names])
+
+    def link_poses(
+        self, q: Sequence[float] | np.ndarray, other_joints: Mapping[str, float] | None = None
+    ) -> np.ndarray:
+        """The (links, 4, 4) world poses; another joint that is not given counts as zero."""
+        positions = {**(other_joints or {}), **dict(zip(self.joint_names, q, strict=True))}
+        poses = np.empty((len(self.links), 4, 4))
+        for index, link in enumerate(self.links):
+            pose = link.origin if link.parent < 0 else poses[link.parent] @ link.origin
+            if link.joint:
+                pose = pose @ link.joint.motion(positions.get(link.joint.driver, 0.0))
+            poses[index] = pose
+        return poses

@@ -1,0 +1,178 @@
+"""The obstacles of a scene. Lengths are metres, and sizes are full extents."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from xsafe_ros.errors import SceneError
+from xsafe_ros.model import pieces
+from xsafe_ros.model.pieces import Pieces
+from xsafe_ros.model.poses import IDENTITY_QUATERNION, pose_matrix
+
+WORLD = "world"
+MAX_LENGTH = 1000.0  # m; a larger size or coordinate is a mistake of units
+
+
+@dataclass(frozen=True, eq=False)
+class Shape(ABC):
+    """A named obstacle. A malformed one raises SceneError when it is made.
+
+    Attributes:
+        position: Of the shape's centre (a mesh's origin), in `frame`.
+        orientation: Quaternion (x, y, z, w), which is normalised; all zeros means identity.
+        frame: `world`, or a robot link that the shape is attached to and moves with.
+        padding: Grows the shape on every side, to allow for perception error.
+        may_touch: Links and objects, by name or glob, that are not checked against this shape.
+        rests_on: Objects, by name or glob, that this shape may meet with no margin but not enter.
+    """
+
+    name: str
+    _: KW_ONLY
+    position: Sequence[float] = (0.0, 0.0, 0.0)
+    orientation: Sequence[float] = IDENTITY_QUATERNION
+    frame: str = WORLD
+    padding: float = 0.0
+    may_touch: Sequence[str] = ()
+    rests_on: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise SceneError(f"an object's name must be text and not empty, not {self.name!r}")
+        if not isinstance(self.frame, str):
+            raise SceneError(f"object '{self.name}': frame must be text, not {self.frame!r}")
+        self._store("position", self._numbers("position", 3))
+        quaternion = self._numbers("orientation", 4)
+        norm = math.hypot(*quaternion)
+        unit = tuple(part / norm for part in quaternion) if norm else IDENTITY_QUATERNION
+        self._store("orientation", unit)
+        self._check_length("padding", allow_zero=True)
+        self._check_names("may_touch")
+        self._check_names("rests_on")
+        self._check_dimensions()
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        """Convex pieces that enclose the padded shape, in `frame`."""
+        pose = pose_matrix(self.position, self.orientation)
+        return self._local_pieces().moved(pose).grown(self.padding)
+
+    @abstractmethod
+    def _check_dimensions(self) -> None:
+        """Validate and store the fields that the subclass adds."""
+
+    @abstractmethod
+    def _local_pieces(self) -> Pieces:
+        """The unpadded shape in its own frame."""
+
+    def _store(self, field: str, value: Any) -> None:
+        object.__setattr__(self, field, value)
+
+    def _error(self, field: str, problem: str) -> SceneError:
+        return SceneError(f"object '{self.name}': {field} {problem}")
+
+    def _numbers(self, field: str, count: int | None) -> tuple[float, ...]:
+        """The field as finite floats: `count` of them, or one bare number for None."""
+        value = getattr(self, field)
+        try:
+            numbers = (float(value),) if count is None else tuple(map(float, value))
+        except (TypeError, ValueError, OverflowError):
+            numbers = ()
+        if isinstance(value, str) or len(numbers) != (count or 1):
+            wanted = f"{count} numbers" if count else "a number"
+            raise self._error(field, f"must be {wanted}, not {value!r}")
+        if not all(abs(number) <= MAX_LENGTH for number in numbers):
+            raise self._error(field, f"must be finite and within ±{MAX_LENGTH:g}, not {value!r}")
+        return numbers
+
+    def _check_length(self, field: str, count: int | None = None, allow_zero: bool = False) -> None:
+        lengths = self._numbers(field, count)
+        if min(lengths) < 0 or (min(lengths) == 0 and not allow_zero):
+            wanted = "not be negative" if allow_zero else "be positive"
+            raise self._error(field, f"must {wanted}, but is {getattr(self, field)!r}")
+        self._store(field, lengths if count else lengths[0])
+
+    def _check_names(self, field: str) -> None:
+        value = getattr(self, field)
+        names = tuple(value) if isinstance(value, list | tuple | set | frozenset) else (value,)
+        if not all(isinstance(name, str) for name in names):
+            raise self._error(field, f"must be names, not {value!r}")
+        self._store(field, names)
+
+
+@dataclass(frozen=True, eq=False)
+class Box(Shape):
+    size: Sequence[float]
+
+    def _check_dimensions(self) -> None:
+        self._check_length("size", 3)
+
+    def _local_pieces(self) -> Pieces:
+        return pieces.box(self.size)
+
+
+@dataclass(frozen=True, eq=False)
+class Sphere(Shape):
+    radius: float
+
+    def _check_dimensions(self) -> None:
+        self._check_length("radius")
+
+    def _local_pieces(self) -> Pieces:
+        return pieces.sphere(self.radius)
+
+
+@dataclass(frozen=True, eq=False)
+class Cylinder(Shape):
+    """A cylinder along its own z axis."""
+
+    radius: float
+    height: float
+
+    def _check_dimensions(self) -> None:
+        self._check_length("radius")
+        self._check_length("height")
+
+    def _local_pieces(self) -> Pieces:
+        return pieces.cylinder(self.radius, self.height)
+
+
+@dataclass(frozen=True, eq=False)
+class Capsule(Shape):
+    """A capsule along its own z axis; `height` runs between the centres of its caps."""
+
+    radius: float
+    height: float
+
+    def _check_dimensions(self) -> None:
+        self._check_length("radius")
+        self._check_length("height", allow_zero=True)
+
+    def _local_pieces(self) -> Pieces:
+        return pieces.capsule(self.radius, self.height)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh(Shape):
+    """The convex hull of (n, 3) vertices."""
+
+    vertices: np.ndarray
+
+    def _check_dimensions(self) -> None:
+        try:
+            vertices = np.array(self.vertices, dtype=float)
+        except (TypeError, ValueError):
+            raise self._error("vertices", "must be an (n, 3) array of numbers") from None
+        if vertices.ndim != 2 or vertices.shape[1] != 3 or len(vertices) == 0:
+            raise self._error("vertices", f"must have shape (n, 3), not {vertices.shape}")
+        if not (np.abs(vertices) <= MAX_LENGTH).all():
+            raise self._error("vertices", f"must be finite and within ±{MAX_LENGTH:g}")
+        vertices.flags.writeable = False
+        self._store("vertices", vertices)
+
+    def _local_pieces(self) -> Pieces:
+        return pieces.hull(self.vertices)
