@@ -1,0 +1,85 @@
+"""Start a node, spin it, and leave cleanly on Ctrl-C or SIGTERM."""
+
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from xsafe_ros.errors import XSafeError
+
+_WAKE_PERIOD = 0.1  # s; Python handles a signal only once the executor's wait returns
+
+
+class _StopRequest:
+    """Notes a signal. It interrupts a slow start, but never a callback or the clean-up."""
+
+    def __init__(self) -> None:
+        self.made = False
+        self.may_interrupt = True
+        signal.signal(signal.SIGINT, self._note)
+        signal.signal(signal.SIGTERM, self._note)
+
+    def _note(self, *_: Any) -> None:
+        self.made = True
+        if self.may_interrupt:
+            self.may_interrupt = False
+            raise KeyboardInterrupt
+
+
+def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int:
+    """Spin the node that `make_node` builds until a signal arrives; return the exit code.
+
+    The node's `destroy_node` runs while ROS is still up, so it can publish a last message.
+    Bad input while starting is reported in one line, with exit code 1.
+    """
+    stop = _StopRequest()
+    node = None
+    try:
+        if not _init(args):
+            return 1
+        node = make_node()
+        stop.may_interrupt = False
+        _spin(node, stop)
+    except KeyboardInterrupt:
+        pass
+    except XSafeError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    finally:
+        stop.may_interrupt = False
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+        # The interpreter restores the default handlers as it exits; a second Ctrl-C would kill it.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    return 0
+
+
+def _init(args: Sequence[str] | None) -> bool:
+    try:
+        rclpy.init(
+            args=None if args is None else list(args),
+            signal_handler_options=SignalHandlerOptions.NO,
+        )
+    except RuntimeError as error:  # a wrong ROS argument or an unreadable parameter file
+        print(f"error: {error}", file=sys.stderr)
+        return False
+    return True
+
+
+def _spin(node: Node, stop: _StopRequest) -> None:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    node.create_timer(_WAKE_PERIOD, lambda: None, clock=Clock(clock_type=ClockType.STEADY_TIME))
+    try:
+        while rclpy.ok() and not stop.made:
+            executor.spin_once()
+    finally:
+        executor.shutdown()
