@@ -1,0 +1,37 @@
+# Each target first sets up what it needs in .venv, ROS 2 included. Only Python is required.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# The environment has its own ROS, which a sourced ROS or another environment's must not shadow.
+ifneq ($(ROS_DISTRO)$(_ROS_WHEELS_BOOTSTRAP_COMPLETE),)
+unexport LD_LIBRARY_PATH
+endif
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
+
+.PHONY: demo test lint clean
+
+demo: $(VENV)/.has-ros
+	$(BIN)/xsafe demo $(ARGS)
+
+test: $(VENV)/.has-ros $(VENV)/.has-test
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.has-ros $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 10) else \
+		"Python 3.10 or later is needed; choose one with: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+# One stamp for each extra of setup.py.
+$(VENV)/.has-%: setup.py setup.cfg package.xml | $(BIN)/pip
+	@echo "Installing xsafe_ros[$*] into $(VENV); the first time takes a few minutes."
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,69 @@
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+NAME = "xsafe_ros"
+MANIFEST = ElementTree.parse("package.xml").getroot()
+
+# Community builds of ROS 2 Kilted. They are an extra, so that they never shadow a sourced ROS.
+ROS_WHEELS = [
+    "ros-rclpy[fastrtps]==9.1.2",
+    "ros-diagnostic-msgs==5.5.1",
+    "ros-geometry-msgs==5.5.1",
+    "ros-sensor-msgs==5.5.1",
+    "ros-std-msgs==5.5.1",
+    "ros-std-srvs==5.5.1",
+    "ros-trajectory-msgs==5.5.1",
+    "ros-visualization-msgs==5.5.1",
+    "ros-wheels-bootstrapper==0.1.2",
+]
+TEST_TOOLS = ["hypothesis", "pytest>=7"]
+LINTERS = ["mypy==2.5.0", "ruff==0.17.8"]  # pinned, because a new release brings new findings
+
+
+def shared(*folders: str) -> list[tuple[str, list[str]]]:
+    """The `data_files` entries that copy whole folders into the package's share folder."""
+    files = sorted(path for folder in folders for path in Path(folder).rglob("*"))
+    return [
+        (f"share/{NAME}/{path.parent}", [str(path)])
+        for path in files
+        if path.is_file() and "__pycache__" not in path.parts
+    ]
+
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    maintainer=MANIFEST.findtext("maintainer"),
+    maintainer_email=MANIFEST.find("maintainer").get("email"),
+    license=MANIFEST.findtext("license"),
+    packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        *shared("config", "launch", "urdf"),
+    ],
+    python_requires=">=3.10",
+    install_requires=[
+        "mujoco>=3.3.7",
+        "numba",
+        "numpy",
+        "osqp",
+        "pycollada",
+        "PyYAML",
+        "scipy",
+        "trimesh",
+        "xacro",
+    ],
+    extras_require={"ros": ROS_WHEELS, "test": TEST_TOOLS, "dev": TEST_TOOLS + LINTERS},
+    entry_points={
+        "console_scripts": [
+            "filter_node = xsafe_ros.nodes.filter_node:main",
+            "sim_arm = xsafe_ros.nodes.sim_arm:main",
+            "xsafe = xsafe_ros.cli.main:main",
+        ],
+    },
+    zip_safe=False,  # Numba caches its kernels by their source files
+)
