@@ -1,0 +1,84 @@
+"""The rule for which pairs of links and objects are checked.
+
+A pair is checked when a filtered joint, or a mimic of one, lies on the tree path between the two,
+unless the robot ignores the pair or one of the two may touch the other.
+"""
+
+import itertools
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+from xsafe_ros.errors import SceneError, suggestion
+from xsafe_ros.model.robot import Robot
+from xsafe_ros.model.shapes import WORLD, Shape
+
+
+def link_groups(robot: Robot) -> list[int]:
+    """For each link, the nearest link at or above it whose joint is filtered; -1 if none is.
+
+    A filtered joint lies between two links exactly when their groups differ.
+    """
+    groups: list[int] = []
+    for index, link in enumerate(robot.links):
+        if link.joint and link.joint.driver in robot.joint_names:
+            groups.append(index)
+        else:
+            groups.append(groups[link.parent] if link.parent >= 0 else -1)
+    return groups
+
+
+def frame_link(robot: Robot, shape: Shape) -> int:
+    """The index of the link that a shape is attached to, or -1 for the world."""
+    if shape.frame == WORLD:
+        return -1
+    if shape.frame not in robot.link_index:
+        hint = suggestion(shape.frame, [WORLD, *robot.link_index])
+        raise SceneError(f"object '{shape.name}': unknown frame '{shape.frame}'{hint}")
+    return robot.link_index[shape.frame]
+
+
+def matches(name: str, patterns: Sequence[str]) -> bool:
+    """Whether a name is among the patterns, as it stands or as a glob."""
+    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def self_pairs(robot: Robot) -> list[tuple[int, int]]:
+    """The checked pairs of links with collision shapes, as indices, the lower first."""
+    groups = link_groups(robot)
+    solid = [(index, link.name) for index, link in enumerate(robot.links) if len(link.pieces)]
+    return [
+        (a, b)
+        for (a, name_a), (b, name_b) in itertools.combinations(solid, 2)
+        if groups[a] != groups[b] and frozenset((name_a, name_b)) not in robot.ignored_pairs
+    ]
+
+
+def link_shape_pairs(robot: Robot, shapes: Sequence[Shape]) -> list[tuple[int, int]]:
+    """The checked pairs (link index, shape index)."""
+    groups = link_groups(robot)
+    solid = [(index, link.name) for index, link in enumerate(robot.links) if len(link.pieces)]
+    return [
+        (link, index)
+        for index, group in enumerate(_shape_groups(robot, shapes))
+        for link, name in solid
+        if groups[link] != group and not matches(name, shapes[index].may_touch)
+    ]
+
+
+def shape_pairs(robot: Robot, shapes: Sequence[Shape]) -> list[tuple[int, int]]:
+    """The checked pairs of shape indices. The first of each pair is carried by the robot."""
+    groups = _shape_groups(robot, shapes)
+    return [
+        (a, b)
+        for a, carried in enumerate(shapes)
+        if groups[a] >= 0
+        for b, other in enumerate(shapes)
+        if groups[b] < groups[a]
+        and not matches(other.name, carried.may_touch)
+        and not matches(carried.name, other.may_touch)
+    ]
+
+
+def _shape_groups(robot: Robot, shapes: Sequence[Shape]) -> list[int]:
+    groups = [*link_groups(robot), -1]  # the last entry answers for the world's index, -1
+    return [groups[frame_link(robot, shape)] for shape in shapes]

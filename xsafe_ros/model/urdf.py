@@ -1,0 +1,194 @@
+"""Turns the XML of a URDF into links."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from xsafe_ros.errors import ModelError, suggestion
+from xsafe_ros.model import pieces
+from xsafe_ros.model.files import Locator, attribute, number, numbers
+from xsafe_ros.model.meshes import compact_hull, read_vertices
+from xsafe_ros.model.pieces import Pieces
+from xsafe_ros.model.poses import pose_matrix, turn_about
+from xsafe_ros.model.robot import Joint, Link
+
+MAX_LINKS = 1000
+_X, _Y, _Z = np.eye(3)
+
+
+def read_links(root: Element, locator: Locator) -> list[Link]:
+    """The links of a `<robot>`, parents first. A mimic joint names the joint that it follows."""
+    elements = _by_name(root, "link")
+    if not 0 < len(elements) <= MAX_LINKS:
+        raise ModelError(f"a robot has 1 to {MAX_LINKS} links, not {len(elements)}")
+    joints = _joints_by_child(root, elements)
+    children: dict[str | None, list[str]] = {}
+    for name in elements:
+        children.setdefault(_end(joints[name], "parent") if name in joints else None, []).append(
+            name
+        )
+    roots = children.get(None, [])
+    if len(roots) != 1:
+        raise ModelError(f"exactly one link must have no parent joint, but these do: {roots}")
+
+    links: list[Link] = []
+    pending = [(roots[0], -1)]
+    while pending:
+        name, parent = pending.pop()
+        pending += [(child, len(links)) for child in reversed(children.get(name, []))]
+        link = Link(name, parent, np.eye(4))
+        if name in joints:
+            with _inside(joints[name]):
+                link = replace(link, origin=_origin(joints[name]), joint=_joint(joints[name]))
+        with _inside(elements[name]):
+            links.append(_with_body(link, elements[name], locator))
+    if len(links) < len(elements):
+        loop = sorted(set(elements) - {link.name for link in links})
+        raise ModelError(f"the joints of these links form a loop: {loop}")
+    return links
+
+
+def visible_links(root: Element) -> set[str]:
+    links = root.findall("link")
+    return {attribute(link, "name") for link in links if link.find("visual") is not None}
+
+
+@contextmanager
+def _inside(element: Element) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{element.tag} '{element.get('name')}': {error}") from None
+
+
+def _child(element: Element, tag: str) -> Element:
+    child = element.find(tag)
+    if child is None:
+        raise ModelError(f"<{element.tag}> needs a <{tag}>")
+    return child
+
+
+def _by_name(root: Element, tag: str) -> dict[str, Element]:
+    elements: dict[str, Element] = {}
+    for element in root.findall(tag):
+        name = attribute(element, "name")
+        if elements.setdefault(name, element) is not element:
+            raise ModelError(f"two {tag}s are named '{name}'")
+    return elements
+
+
+def _end(joint: Element, end: str) -> str:
+    return attribute(_child(joint, end), "link")
+
+
+def _joints_by_child(root: Element, links: dict[str, Element]) -> dict[str, Element]:
+    joints: dict[str, Element] = {}
+    for joint in _by_name(root, "joint").values():
+        with _inside(joint):
+            child = _end(joint, "child")
+            for name in (_end(joint, "parent"), child):
+                if name not in links:
+                    raise ModelError(f"there is no link '{name}'{suggestion(name, links)}")
+            if joints.setdefault(child, joint) is not joint:
+                raise ModelError(f"link '{child}' already has a parent")
+    return joints
+
+
+def _origin(element: Element) -> np.ndarray:
+    origin = element.find("origin")
+    if origin is None:
+        return np.eye(4)
+    shift = pose_matrix(numbers(origin, "xyz", 3, "0 0 0"))
+    if "quat_xyzw" in origin.attrib:
+        return shift @ pose_matrix((0, 0, 0), _unit(origin, "quat_xyzw", 4))
+    roll, pitch, yaw = numbers(origin, "rpy", 3, "0 0 0")
+    return shift @ turn_about(_Z, yaw) @ turn_about(_Y, pitch) @ turn_about(_X, roll)
+
+
+def _unit(element: Element, name: str, count: int) -> np.ndarray:
+    vector = numbers(element, name, count)
+    if not vector.any():
+        raise ModelError(f"<{element.tag} {name}> must not be zero")
+    return vector / math.hypot(*vector)
+
+
+def _joint(element: Element) -> Joint | None:
+    name, kind = attribute(element, "name"), attribute(element, "type")
+    if kind == "fixed":
+        return None
+    if kind not in ("revolute", "continuous", "prismatic"):
+        raise ModelError(f"type must be revolute, continuous, prismatic or fixed, not '{kind}'")
+    axis, mimic = element.find("axis"), element.find("mimic")
+    lower, upper = (-math.inf, math.inf) if kind == "continuous" else _range(element)
+    joint = Joint(
+        name,
+        _X if axis is None else _unit(axis, "xyz", 3),
+        lower,
+        upper,
+        driver=name,
+        prismatic=kind == "prismatic",
+        velocity=_rating(element, "velocity"),
+        effort=_rating(element, "effort"),
+    )
+    if mimic is None:
+        return joint
+    multiplier, offset = number(mimic, "multiplier", "1"), number(mimic, "offset", "0")
+    return replace(joint, driver=attribute(mimic, "joint"), multiplier=multiplier, offset=offset)
+
+
+def _range(joint: Element) -> tuple[float, float]:
+    limit = _child(joint, "limit")
+    lower, upper = number(limit, "lower", "0"), number(limit, "upper", "0")
+    if lower > upper:
+        raise ModelError(f"the lower limit {lower} is above the upper limit {upper}")
+    return lower, upper
+
+
+def _rating(joint: Element, name: str) -> float:
+    """A velocity or effort limit. CAD exporters write zero for one that they do not know."""
+    limit = joint.find("limit")
+    value = 0.0 if limit is None else number(limit, name, "0")
+    return value if value > 0 else math.inf
+
+
+def _with_body(link: Link, element: Element, locator: Locator) -> Link:
+    parts = [
+        _geometry(_child(collision, "geometry"), locator).moved(_origin(collision))
+        for collision in element.findall("collision")
+    ]
+    mass = element.find("inertial/mass")
+    kilograms = 0.0 if mass is None else max(number(mass, "value", "0"), 0.0)
+    return replace(link, pieces=pieces.join(parts), mass=kilograms)
+
+
+def _geometry(geometry: Element, locator: Locator) -> Pieces:
+    if len(geometry) != 1:
+        raise ModelError(f"a <geometry> holds one shape, not {len(geometry)}")
+    shape = geometry[0]
+    kind = shape.tag.rpartition("}")[2]  # Drake writes its capsule in a namespace
+    if kind == "mesh":
+        vertices = read_vertices(locator.file(attribute(shape, "filename")))
+        count = 1 if len(shape.get("scale", "").split()) == 1 else 3
+        scale = numbers(shape, "scale", count, "1 1 1")
+        if not scale.all():
+            raise ModelError("a mesh's scale must not be zero")
+        return compact_hull(vertices * scale)
+    if kind == "box":
+        return pieces.box(_lengths(shape, "size", 3))
+    if kind == "sphere":
+        return pieces.sphere(_lengths(shape, "radius")[0])
+    if kind in ("cylinder", "capsule"):
+        build = pieces.cylinder if kind == "cylinder" else pieces.capsule
+        return build(_lengths(shape, "radius")[0], _lengths(shape, "length")[0])
+    raise ModelError(f"<{kind}> is no box, sphere, cylinder, capsule or mesh")
+
+
+def _lengths(shape: Element, name: str, count: int = 1) -> np.ndarray:
+    lengths = numbers(shape, name, count)
+    if not ((lengths >= 0) & (lengths <= 1000)).all():
+        raise ModelError(f'<{shape.tag} {name}="{shape.get(name)}"> must be 0 to 1000 m')
+    return lengths
