@@ -10,6 +10,7 @@ from xsafe_ros.errors import XSafeError
 
 COMMANDS = {
     "demo": "drive a simulated xArm7 at obstacles over ROS 2, without and with the filter",
+    "fit": "fit the xArm7's collision hulls round the meshes of an xarm_description folder",
 }
 EXIT_BAD_INPUT = 2  # as argparse
 
