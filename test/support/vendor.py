@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
 
+from support.convex import geom_distance
+
 GENERATIONS = ("xarm7", "xarm7_1305")
 ARM_LINKS = ["link_base", *(f"link{index}" for index in range(1, 8))]
 GRIPPER_BASE = "xarm_gripper_base_link"
@@ -102,7 +104,7 @@ class VendorArm:
 
     def distance(self, link_a, link_b):
         """Between two links, as last placed."""
-        return self._distance(*self._ids([(link_a, link_b)])[0], self.horizon)
+        return geom_distance(self.model, self.data, *self._ids([(link_a, link_b)])[0])
 
     def _ids(self, pairs):
         ids = [[self.model.geom(name).id for name in pair] for pair in pairs]
@@ -110,24 +112,22 @@ class VendorArm:
 
     def _least(self, pairs, q, gripper):
         self.place(q, gripper)
-        bounds = np.maximum(self._sphere_to_box(*pairs.T), self._sphere_to_box(*pairs.T[::-1]))
+        bounds = np.maximum(self._box_gaps(*pairs.T), self._box_gaps(*pairs.T[::-1]))
         least = self.horizon
         for index in np.argsort(bounds):
-            if bounds[index] >= max(least, 0.0):
+            if bounds[index] > max(least, 0.0):
                 break
-            least = min(least, self._distance(*pairs[index], self.horizon))
+            least = min(least, geom_distance(self.model, self.data, *pairs[index]))
         return least
 
-    def _sphere_to_box(self, spheres, boxes):
-        """Lower bounds on distances: from one geom's bounding sphere to the other's box."""
-        offsets = self.data.geom_xpos[spheres] - self.data.geom_xpos[boxes]
-        local = np.einsum("ni,nij->nj", offsets, self.data.geom_xmat[boxes].reshape(-1, 3, 3))
-        aabb = self.model.geom_aabb[boxes]
-        outside = np.maximum(np.abs(local - aabb[:, :3]) - aabb[:, 3:], 0)
-        return np.linalg.norm(outside, axis=1) - self.model.geom_rbound[spheres]
-
-    def _distance(self, a, b, limit):
-        return mujoco.mj_geomDistance(self.model, self.data, a, b, limit, None)
+    def _box_gaps(self, one, other):
+        """Lower bounds on distances: between bounding boxes, aligned with the other geom."""
+        rotations, aabb = self.data.geom_xmat.reshape(-1, 3, 3), self.model.geom_aabb
+        centres = self.data.geom_xpos + np.einsum("nij,nj->ni", rotations, aabb[:, :3])
+        offsets = np.einsum("ni,nij->nj", centres[one] - centres[other], rotations[other])
+        relative = rotations[other].transpose(0, 2, 1) @ rotations[one]
+        reach = np.einsum("nij,nj->ni", np.abs(relative), aabb[one, 3:]) + aabb[other, 3:]
+        return np.linalg.norm(np.maximum(np.abs(offsets) - reach, 0), axis=1)
 
 
 def _add_mesh(spec, body, name, vertices):
