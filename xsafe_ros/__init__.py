@@ -3,18 +3,25 @@
 from xsafe_ros.errors import InputError, ModelError, ParameterError, SceneError, XSafeError
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Box, Capsule, Cylinder, Mesh, Shape, Sphere
+from xsafe_ros.safeguard.filter import SafetyFilter
+from xsafe_ros.safeguard.polytope import Polytope
+from xsafe_ros.safeguard.result import FilterResult, Status
 
 __all__ = [
     "Box",
     "Capsule",
     "Cylinder",
+    "FilterResult",
     "InputError",
     "Mesh",
     "ModelError",
     "ParameterError",
+    "Polytope",
     "Robot",
+    "SafetyFilter",
     "SceneError",
     "Shape",
     "Sphere",
+    "Status",
     "XSafeError",
 ]

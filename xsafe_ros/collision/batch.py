@@ -1,0 +1,234 @@
+"""Check a block of configurations at once.
+
+A separating plane that follows the pair's nearest features clears most of a block, in float32
+and side by side. Only the lanes that it leaves undecided get an exact query, and each such query
+offers new features for the rest.
+"""
+
+import numpy as np
+
+from xsafe_ros.collision.distance import measure
+from xsafe_ros.collision.jit import entry, inlined, kernel
+from xsafe_ros.collision.kinematics import joint_frame, place_bodies
+from xsafe_ros.collision.memory import LANES, Record
+from xsafe_ros.collision.vectors import (
+    Frame,
+    Vector,
+    compose,
+    cross,
+    dot,
+    norm,
+    place,
+    row,
+    scale,
+    slide,
+    sub,
+    turn,
+    unrotate,
+    vector,
+)
+
+f32: type = np.float32
+ROUNDING = 4e-6  # m that float32 may be off, for each metre between the pieces and the origin
+MAX_TURN = 1.0  # rad up to which `_cosine_and_sine` is exact in float32
+WORTH_A_PLANE = 3  # undecided lanes
+
+
+@inlined
+def _single(v: Vector) -> Vector:
+    return f32(v[0]), f32(v[1]), f32(v[2])
+
+
+@inlined
+def _cosine_and_sine(x: float) -> tuple[float, float]:
+    """Taylor series, because library calls would stop the loop from being vectorised."""
+    s = x * x
+    tail = f32(1 / 720) - s * (f32(1 / 40320) - s * f32(1 / 3628800))
+    cosine = f32(1) - s * (f32(1 / 2) - s * (f32(1 / 24) - s * tail))
+    tail = f32(1 / 120) - s * (f32(1 / 5040) - s * f32(1 / 362880))
+    return cosine, x * (f32(1) - s * (f32(1 / 6) - s * tail))
+
+
+@inlined
+def _lane_frame(rows: np.ndarray, lane: int) -> Frame:
+    return (
+        (rows[0, lane], rows[1, lane], rows[2, lane]),
+        (rows[3, lane], rows[4, lane], rows[5, lane]),
+        (rows[6, lane], rows[7, lane], rows[8, lane]),
+        (rows[9, lane], rows[10, lane], rows[11, lane]),
+    )
+
+
+@kernel
+def _place_lanes(world: Record, index: int) -> None:
+    """Forward kinematics of one body for the whole block."""
+    body = world.bodies[index]
+    at_q = joint_frame(body, world.q[body.joint])
+    local = _single(at_q[0]), _single(at_q[1]), _single(at_q[2]), _single(at_q[3])
+    turning = f32(0.0 if body.prismatic else body.multiplier)
+    sliding = f32(body.multiplier if body.prismatic else 0.0)
+    parent, offsets, out = world.lane_frames[body.parent], world.block[body.joint], world.staging
+    for lane in range(LANES):
+        cosine, sine = _cosine_and_sine(turning * offsets[lane])
+        frame = turn(compose(_lane_frame(parent, lane), local), cosine, sine)
+        x, y, z, origin = slide(frame, sliding * offsets[lane])
+        out[0, lane], out[1, lane], out[2, lane] = x
+        out[3, lane], out[4, lane], out[5, lane] = y
+        out[6, lane], out[7, lane], out[8, lane] = z
+        out[9, lane], out[10, lane], out[11, lane] = origin
+    # Staged first, since the compiler cannot see that a body is never its own parent.
+    frames = world.lane_frames[index]
+    for part in range(12):
+        for lane in range(LANES):
+            frames[part, lane] = out[part, lane]
+
+
+@inlined
+def _feature(world: Record, pair: Record, slot: int) -> tuple[Vector, Vector]:
+    at = min(slot, pair.size - 1)
+    return _single(row(world.vertices, pair.on_a[at])), _single(row(world.vertices, pair.on_b[at]))
+
+
+@kernel
+def _aim_planes(world: Record, pair: Record) -> None:
+    """For each lane, the direction across the pair's last nearest features, in both frames."""
+    a0, b0 = _feature(world, pair, pair.size - 1)
+    a1, b1 = _feature(world, pair, np.int64(0))
+    a2, b2 = _feature(world, pair, np.int64(1))
+    size, out = pair.size, world.directions
+    frames_a, frames_b = world.lane_frames[pair.a.body], world.lane_frames[pair.b.body]
+    for lane in range(LANES):
+        a, b = _lane_frame(frames_a, lane), _lane_frame(frames_b, lane)
+        corner = sub(place(a, a0), place(b, b0))
+        edge = sub(sub(place(a, a1), place(b, b1)), corner)
+        other = sub(sub(place(a, a2), place(b, b2)), corner)
+        across = cross(edge, other if size == 3 else cross(corner, edge))
+        across = corner if size == 1 else across
+        length = np.sqrt(dot(across, across) + f32(1e-36))
+        normal = scale(across, (f32(1) if dot(across, corner) > 0 else f32(-1)) / length)
+        out[0, lane], out[1, lane], out[2, lane] = unrotate(a, normal)
+        out[3, lane], out[4, lane], out[5, lane] = unrotate(b, scale(normal, f32(-1)))
+        world.gaps[lane] = dot(normal, sub(a[3], b[3]))
+
+
+@inlined
+def _lesser(a: float, b: float) -> float:
+    return a if a < b else b
+
+
+@kernel
+def _add_lowest(world: Record, piece: Record, first_row: int) -> None:
+    """Add to each lane's gap the height of the piece's lowest vertex along its direction."""
+    x, y = world.directions[first_row], world.directions[first_row + 1]
+    z, lowest = world.directions[first_row + 2], world.lowest
+    for lane in range(LANES):
+        lowest[lane] = np.inf
+    last = piece.start + piece.count - 1
+    for index in range(piece.start, last + 1, 4):
+        v0 = _single(row(world.vertices, index))
+        v1 = _single(row(world.vertices, min(index + 1, last)))
+        v2 = _single(row(world.vertices, min(index + 2, last)))
+        v3 = _single(row(world.vertices, min(index + 3, last)))
+        for lane in range(LANES):
+            n = x[lane], y[lane], z[lane]
+            four = _lesser(_lesser(dot(n, v0), dot(n, v1)), _lesser(dot(n, v2), dot(n, v3)))
+            lowest[lane] = _lesser(four, lowest[lane])
+    for lane in range(LANES):
+        world.gaps[lane] += lowest[lane]
+
+
+@kernel
+def _settle_by_plane(world: Record, pair: Record, needed: float) -> int:
+    """Settle the lanes that a plane proves free; return how many stay undecided."""
+    _aim_planes(world, pair)
+    _add_lowest(world, pair.a, np.int64(0))
+    _add_lowest(world, pair.b, np.int64(3))
+    undecided, threshold = 0, f32(needed)
+    for lane in range(LANES):
+        settled = world.settled[lane] | np.int32(world.gaps[lane] >= threshold)
+        world.settled[lane] = settled
+        undecided += 1 - settled
+    return undecided
+
+
+@kernel
+def _span(world: Record, piece: Record) -> float:
+    """The size of the numbers that place the piece, which sets their rounding."""
+    span, index = norm(vector(piece.centre)) + piece.extent, piece.body
+    while index > 0:
+        body = world.bodies[index]
+        move = abs(body.multiplier * world.width[body.joint])
+        if move > MAX_TURN:
+            return np.inf
+        span += norm(vector(body.origin[3]))
+        if body.prismatic:
+            span += move + abs(body.multiplier * world.q[body.joint] + body.offset)
+        index = body.parent
+    return span
+
+
+@kernel
+def _collides(world: Record, pair: Record, lane: int) -> bool:
+    for joint in range(world.dof):
+        world.probe[joint] = world.q[joint] + world.block[joint, lane]
+    place_bodies(world, world.probe, world.probe_frames)
+    return not measure(world, pair, world.probe_frames, pair.floor, np.inf)[0] >= pair.floor
+
+
+@kernel
+def _check_pair(world: Record, index: int, limit: int) -> int:
+    """Mark up to `limit` new lanes that violate a near pair; return how many."""
+    pair = world.near[index]
+    needed = max(pair.floor + pair.a.radius + pair.b.radius, 0.0)
+    needed += ROUNDING * (_span(world, pair.a) + _span(world, pair.b))
+    for lane in range(LANES):
+        world.settled[lane] = world.hits[lane] >= 0
+    undecided, hits, misses = _settle_by_plane(world, pair, needed), 0, 0
+    for lane in range(LANES):
+        if undecided == 0 or hits == limit:
+            break
+        if world.settled[lane]:
+            continue
+        world.settled[lane] = 1
+        undecided -= 1
+        if _collides(world, pair, lane):
+            world.hits[lane] = index
+            hits += 1
+        elif undecided >= WORTH_A_PLANE * (1 + misses * misses):
+            before, undecided = undecided, _settle_by_plane(world, pair, needed)
+            misses += before == undecided
+    return hits
+
+
+@kernel
+def check_block(world: Record, limit: int) -> int:
+    """Fill `hits` for the block, which must lie in the surveyed box; return their number.
+
+    A pair is no longer looked at once it has `limit` hits, so a count below `limit` is exact.
+    """
+    needed = 0
+    for index in range(world.near_count):
+        pair = world.near[index]
+        needed |= world.bodies[pair.a.body].chain | world.bodies[pair.b.body].chain
+    for index in range(1, world.body_count):
+        if (needed >> index) & 1:
+            _place_lanes(world, index)
+    for lane in range(LANES):
+        world.hits[lane] = -1
+    hits = 0
+    for index in range(world.near_count):
+        hits += _check_pair(world, index, limit)
+    return hits
+
+
+@entry
+def check_offsets(memory: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> None:
+    """For each row of (n, dof) offsets from q, whether it takes a near pair below its floor."""
+    world = memory[0]
+    for start in range(0, len(offsets), LANES):
+        for lane in range(LANES):
+            for joint in range(world.dof):
+                world.block[joint, lane] = offsets[min(start + lane, len(offsets) - 1), joint]
+        check_block(world, np.int64(LANES))
+        for lane in range(min(LANES, len(offsets) - start)):
+            out[start + lane] = world.hits[lane] >= 0

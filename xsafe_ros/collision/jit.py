@@ -1,0 +1,83 @@
+"""How kernels are compiled, and where the machine code is cached.
+
+Kernels never allocate: they work in fixed records (see `memory`), without reference counts and
+without the GIL.
+"""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add only rounds less. The other fast-math liberties would void the proofs.
+_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
+_INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, numba.njit(**_INTERNAL)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small helper into its callers, so that their loops can be vectorised."""
+    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
+
+
+def entry(function: Function) -> Function:
+    """Compile a kernel that Python calls, and cache it with all that it calls."""
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder())
+    try:
+        compiled = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    return cast(Function, compiled)
+
+
+def cache_is_cold() -> bool:
+    """Whether the next SafetyFilter has to compile its kernels."""
+    return not any(cache_folder().rglob("separating_planes.grow*.nbc"))
+
+
+@cache
+def cache_folder() -> Path:
+    """A writable folder that belongs to exactly this kernel source.
+
+    Numba checks only the file of a cached function, not those of its callees, so after an upgrade
+    it would run old collision code. A folder for each source digest rules that out.
+    """
+    for root in _cache_roots():
+        folder = root / f"kernels-{_source_digest()}"
+        try:
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder.mkdir(exist_ok=True)
+        except OSError:
+            continue
+        # Loading a cache runs its code, so never use another user's folder.
+        if root.stat().st_uid == os.getuid() and os.access(folder, os.W_OK):
+            return folder
+    return Path(tempfile.mkdtemp(prefix="xsafe_ros-"))
+
+
+def _cache_roots() -> list[Path]:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [Path(home) / "xsafe_ros", Path(tempfile.gettempdir()) / f"xsafe_ros-{os.getuid()}"]
+
+
+def _source_digest() -> str:
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256(f"{package} {numba.__version__} {sys.version}".encode())
+    for path in sorted([*package.glob("collision/*.py"), *package.glob("safeguard/*.py")]):
+        source = path.read_bytes()
+        if b"xsafe_ros.collision.jit" in source or path.name == "memory.py":
+            digest.update(source)
+    return digest.hexdigest()[:16]

@@ -1,0 +1,171 @@
+"""SafetyFilter: the public face of the safeguard (the paper's Algorithm 2)."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xsafe_ros.collision.scene import index_scene
+from xsafe_ros.collision.world import Clearance, World
+from xsafe_ros.errors import InputError
+from xsafe_ros.model.robot import Robot
+from xsafe_ros.model.shapes import Shape
+from xsafe_ros.safeguard.arguments import OtherJoints, configuration, joint_ranges, target_rows
+from xsafe_ros.safeguard.polytope import Polytope
+from xsafe_ros.safeguard.result import FilterResult, Status
+from xsafe_ros.safeguard.settings import FilterSettings
+from xsafe_ros.safeguard.step import NOT_PASSED, Stepper
+
+
+class SafetyFilter:
+    """Turns joint targets into actions that are proved not to collide.
+
+    Guarantee. Let a_0 = q, and let a_1 ... a_n be the actions that `filter` returns. For every
+    checked pair, every i and every t in [0, 1],
+
+        distance((1 - t) a_(i-1) + t a_i) >= min(margin, distance(a_(i-1))) - 1e-9 m,
+
+    where distance is signed, and is that of the convex pieces of the robot and of the scene. This
+    assumes that the scene is described correctly and does not move during a step.
+
+    `other_joints`, wherever it is taken, gives the joints that move but are not filtered, each as
+    a position or a (low, high) range. One that is left out counts as anywhere in its range.
+
+    One thread may call `set_scene` while another uses the rest; nothing else is thread-safe.
+    Every method raises a subclass of XSafeError, a ValueError, for a bad argument.
+
+    Args:
+        **parameters: The fields of FilterSettings.
+    """
+
+    def __init__(self, robot: Robot, **parameters: Any) -> None:
+        if not isinstance(robot, Robot):
+            raise InputError(f"robot must come from Robot.load, but is {robot!r}")
+        settings = FilterSettings.from_values(parameters)
+        self.robot = robot
+        self._scene = index_scene(robot, ())
+        self._world = World(robot, robot.joint_names)
+        self._travel_worlds: dict[str, World] = {}
+        self._stepper = Stepper(self._world, settings)
+        self._warm_up()
+
+    @property
+    def settings(self) -> FilterSettings:
+        return self._stepper.settings
+
+    @property
+    def scene(self) -> tuple[Shape, ...]:
+        return self._scene.shapes
+
+    def configure(self, **changes: Any) -> None:
+        """Change parameters: all of them, or after an error none."""
+        settings = self.settings.updated(**changes)
+        self._stepper.configure(settings)
+        if "seed" in changes:
+            self._stepper.reseed(settings.seed)
+
+    def set_scene(self, shapes: Iterable[Shape]) -> None:
+        """Replace all obstacles. After an error the old scene stays."""
+        self._scene = index_scene(self.robot, shapes)
+
+    def filter(
+        self, q: ArrayLike, targets: ArrayLike, other_joints: OtherJoints | None = None
+    ) -> FilterResult:
+        """One safe action for each target, each at most `max_step` from the one before.
+
+        Args:
+            q: (dof,) where the arm is.
+            targets: (dof,) or (n, dof) absolute joint positions.
+        """
+        start, rows = configuration(self.robot, "q", q), target_rows(self.robot, targets)
+        self._load(self._world, other_joints)
+        result = FilterResult(np.empty_like(rows), [], [])
+        for index in range(len(rows)):
+            action = result.actions[index]
+            status, cause = self._stepper.step(start, rows[index], action)
+            if cause is NOT_PASSED:
+                self._fall_back(start, result)
+                break
+            result.statuses.append(status)
+            result.causes.append(cause)
+            start = action
+        return result
+
+    def polytope(
+        self, q: ArrayLike, target: ArrayLike | None = None, other_joints: OtherJoints | None = None
+    ) -> Polytope:
+        """The local safe polytope. None passes while the arm is inside the margin."""
+        start = configuration(self.robot, "q", q)
+        end = start if target is None else configuration(self.robot, "target", target)
+        self._load(self._world, other_joints)
+        return self._stepper.polytope(start, end)
+
+    def retreat(self, q: ArrayLike, other_joints: OtherJoints | None = None) -> np.ndarray:
+        """A proved action towards the local polytope's Chebyshev centre; q in free space."""
+        start = configuration(self.robot, "q", q)
+        self._load(self._world, other_joints)
+        return self._stepper.retreat(start)
+
+    def clearance(self, q: ArrayLike, other_joints: OtherJoints | None = None) -> Clearance:
+        """The nearest checked pair and its signed distance."""
+        at = configuration(self.robot, "q", q)
+        self._load(self._world, other_joints)
+        return self._world.clearance(at)
+
+    def free_fraction(
+        self,
+        q: ArrayLike,
+        end: ArrayLike,
+        other_joints: OtherJoints | None = None,
+        standoff: float = 0.0,
+    ) -> float:
+        """The share of a straight segment, of any length, for which the guarantee is proved.
+
+        The margin is taken as `margin + standoff`. Joint limits are not looked at.
+        """
+        start, stop = configuration(self.robot, "q", q), configuration(self.robot, "end", end)
+        if not 0.0 <= standoff <= 1.0:
+            raise InputError(f"standoff must be from 0 to 1 m, not {standoff}")
+        self._load(self._world, other_joints)
+        return self._world.free_fraction(start, stop, self.settings.margin + standoff)
+
+    def travel_is_free(
+        self,
+        q: ArrayLike,
+        joint: str,
+        start: float,
+        end: float,
+        other_joints: OtherJoints | None = None,
+    ) -> bool:
+        """Whether the guarantee holds while an unfiltered joint moves, with the arm at q."""
+        at = configuration(self.robot, "q", q)
+        ends = [joint_ranges(self.robot, [joint], {joint: value})[0][0] for value in (start, end)]
+        if joint not in self._travel_worlds:
+            self._travel_worlds[joint] = World(self.robot, [*self.robot.joint_names, joint])
+        world = self._travel_worlds[joint]
+        self._load(world, other_joints)
+        first, last = (np.append(at, value) for value in ends)
+        return world.free_fraction(first, last, self.settings.margin) == 1.0
+
+    def _load(self, world: World, other_joints: OtherJoints | None) -> None:
+        world.load(self._scene, joint_ranges(self.robot, world.arm.other_joints, other_joints))
+
+    def _fall_back(self, start: np.ndarray, result: FilterResult) -> None:
+        """Spread the fallback step, which is in the first unfinished action, over all of them."""
+        actions = result.actions[len(result.statuses) :]
+        end = actions[0].copy()
+        for index, action in enumerate(actions):
+            action[:] = end
+            if len(actions) > 1:
+                # Each part is proved anew: a pair inside the margin may rise and fall on the way.
+                step = (end - start) / (len(actions) - index)
+                share = self._world.free_fraction(start, start + step, self.settings.margin)
+                start = action[:] = start + share * step
+            result.statuses.append(Status.FALLBACK)
+            result.causes.append(NOT_PASSED)
+
+    def _warm_up(self) -> None:
+        """Compile or load every kernel now, so that no step has to."""
+        self._load(self._world, dict.fromkeys(self.robot.other_joint_names, 0.0))
+        self._stepper.warm_up()

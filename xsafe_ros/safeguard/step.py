@@ -1,0 +1,184 @@
+"""One action of the paper's Algorithm 2, followed by the proof of its segment."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from xsafe_ros.collision import memory
+from xsafe_ros.collision.world import World
+from xsafe_ros.safeguard import ray_mask
+from xsafe_ros.safeguard.cuts import cut_blocker
+from xsafe_ros.safeguard.fallback import chebyshev_step
+from xsafe_ros.safeguard.polytope import REGION, Polytope
+from xsafe_ros.safeguard.random_lanes import seed_lanes
+from xsafe_ros.safeguard.result import Status
+from xsafe_ros.safeguard.separating_planes import grow
+from xsafe_ros.safeguard.settings import FilterSettings
+from xsafe_ros.safeguard.slide import nearest_step
+from xsafe_ros.safeguard.statistical_test import schedule
+
+TOLERANCE = 1e-4  # m inside the margin from which an arm counts as escaping
+MAX_REPLANS = 3  # of a slide or a retreat whose proof ends early
+SMALLEST_STEP = 1e-9  # share of the box below which a step is dropped
+NOT_PASSED = "no polytope passed the statistical test"
+CROWDED = f"more than {memory.MAX_NEAR} pairs of pieces are near the arm"
+_NO_ROUNDS = np.empty(0, dtype=np.int64)
+
+Outcome = tuple[Status, str]
+
+
+class Stepper:
+    """Corrects single actions. Whatever it proposes, it returns only what `World.prove` allows."""
+
+    def __init__(self, world: World, settings: FilterSettings) -> None:
+        self.world = world
+        self._region = memory.allocate(REGION)
+        self._ray = np.zeros(world.arm.robot.dof)
+        self.configure(settings)
+        self.reseed(settings.seed)
+
+    def configure(self, settings: FilterSettings) -> None:
+        robot = self.world.arm.robot
+        self._width = settings.for_each_joint("max_step", robot.dof)
+        self._limits = np.array([self._width, robot.lower, robot.upper])
+        self.schedule = schedule(settings)
+        self.settings = settings
+
+    def warm_up(self) -> None:
+        """Run every kernel once. The world must be loaded."""
+        robot = self.world.arm.robot
+        q = np.clip(0.0, robot.lower, robot.upper)
+        self.polytope(q, q)
+        self.world.prove(self._ray)
+        self._grow(self._ray)
+        ray_mask.mask_ratio(self._region, self._ray)
+        self.reseed(self.settings.seed)
+
+    def reseed(self, seed: int) -> None:
+        seed_lanes(self._region, seed)
+
+    def step(self, q: np.ndarray, target: np.ndarray, action: np.ndarray) -> Outcome:
+        """Write the safe action for a target into `action`."""
+        verdict, share = ray_mask.aim(self._region, self._limits, q, target, action, self._ray)
+        near = self.world.survey(q, self._width, self.settings.margin)
+        if near < 0:
+            action[:] = q
+            return Status.HELD, CROWDED
+        outcome = self._correct(q, action, share) if near else None
+        if outcome:
+            return outcome
+        if verdict == ray_mask.AT_LIMIT:
+            return Status.MASKED, self._limit_cause(target, action)
+        return Status.FREE, ""
+
+    def polytope(self, q: np.ndarray, target: np.ndarray) -> Polytope:
+        """The safe polytope round q, grown with a target's extra samples."""
+        action = np.empty_like(q)
+        ray_mask.aim(self._region, self._limits, q, target, action, self._ray)
+        near = self.world.survey(q, self._width, self.settings.margin)
+        if near <= 0:
+            return self._snapshot(q, passed=near == 0)
+        self.world.prove(self._ray)
+        return self._snapshot(q, self._grow(self._ray))
+
+    def retreat(self, q: np.ndarray) -> np.ndarray:
+        """The proved part of the way to the Chebyshev centre of the polytope round q."""
+        polytope = self.polytope(q, q)
+        return q + self._to_centre(q) if len(polytope.offsets) else q
+
+    def _correct(self, q: np.ndarray, action: np.ndarray, share: float) -> Outcome | None:
+        """Deal with a box that is not free; return None to let the action pass."""
+        world, settings = self.world, self.settings
+        escaping = world.intrusion > TOLERANCE
+        sliding = settings.correction == "slide"
+        # A free ray lies in the ideal polytope, which RayMask leaves alone: no need to sample one.
+        probe = action - q if sliding or escaping else self._ray
+        proved = world.prove(probe)
+        if proved == 1.0 and escaping:
+            return Status.ESCAPING if share else Status.HELD, "the arm is inside the margin"
+        if proved == 1.0 and not (settings.boundary_margin and share):
+            return None
+        cause = "{} is near {}".format(*world.blocker) if proved < 1.0 else ""
+
+        if escaping:
+            if sliding:
+                self._grow(probe)
+            step = self._slide(q, probe) if sliding else proved * probe
+            return Status.ESCAPING if self._move(q, step, action) else Status.HELD, cause
+        if not self._grow(probe):
+            self._move(q, self._to_centre(q), action)
+            return Status.FALLBACK, NOT_PASSED
+        if proved == 1.0:
+            step = action - q
+        elif sliding:
+            step = self._slide(q, probe)
+        else:
+            step = min(share * ray_mask.mask_ratio(self._region, probe), proved) * probe
+        if settings.boundary_margin and self._near_boundary(q, step):
+            self._move(q, self._to_centre(q), action)
+            return Status.FALLBACK, "the action is within boundary_margin of a cut"
+        if proved == 1.0 or (not sliding and np.array_equal(step, share * probe)):
+            return None
+        self._move(q, step, action)
+        return Status.MASKED, cause
+
+    def _grow(self, probe: np.ndarray) -> bool:
+        """Grow the polytope, from a first cut where the last proof, that of `probe`, ended."""
+        cut_blocker(self.world.memory, self._region, probe)
+        # Inside the margin there is no safe polytope to claim, so place cuts but test nothing.
+        allowed = _NO_ROUNDS if self.world.intrusion > TOLERANCE else self.schedule.allowed_hits
+        return grow(self.world.memory, self._region, probe, self.schedule.samples, allowed)
+
+    def _slide(self, q: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        def plan(polytope: Polytope) -> np.ndarray:
+            wishes = self._region["wishes"][0, : len(polytope.offsets)]
+            return nearest_step(polytope, wishes, wanted)
+
+        return self._proved_plan(q, plan)
+
+    def _to_centre(self, q: np.ndarray) -> np.ndarray:
+        return self._proved_plan(q, chebyshev_step)
+
+    def _proved_plan(self, q: np.ndarray, plan: Callable[[Polytope], np.ndarray]) -> np.ndarray:
+        """The proved part of a planned step. Where a proof ends early, cut there and plan again."""
+        for _ in range(MAX_REPLANS):
+            step = plan(self._snapshot(q))
+            proved = self.world.prove(step)
+            if proved == 1.0:
+                break
+            cut_blocker(self.world.memory, self._region, step)
+        return proved * step
+
+    def _move(self, q: np.ndarray, step: np.ndarray, action: np.ndarray) -> bool:
+        """Write q + step into `action`; return whether that is a motion."""
+        moves = bool((np.abs(step) > SMALLEST_STEP * self._width).any())
+        if moves:
+            # Rounding must not carry a joint over its limit.
+            lower, upper = self._limits[ray_mask.LOWER], self._limits[ray_mask.UPPER]
+            np.minimum(np.maximum(q + step, np.minimum(q, lower)), np.maximum(q, upper), out=action)
+        else:
+            action[:] = q
+        return moves
+
+    def _near_boundary(self, q: np.ndarray, step: np.ndarray) -> bool:
+        return self._snapshot(q).distance_to_cuts(step) < self.settings.boundary_margin
+
+    def _snapshot(self, q: np.ndarray, passed: bool = False) -> Polytope:
+        region = self._region[0]
+        dof, cuts = len(q), region["cut_count"]
+        return Polytope(
+            q,
+            region["low"][:dof].copy(),
+            region["high"][:dof].copy(),
+            region["normals"][:cuts, :dof].copy(),
+            region["offsets"][:cuts].copy(),
+            passed,
+            int(region["rounds"]),
+        )
+
+    def _limit_cause(self, target: np.ndarray, action: np.ndarray) -> str:
+        robot = self.world.arm.robot
+        stopped = ((action >= robot.upper) & (target > action)) | (
+            (action <= robot.lower) & (target < action)
+        )
+        return f"{robot.joint_names[int(np.argmax(stopped))]} is at its limit"
