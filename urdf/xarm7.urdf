@@ -14,9 +14,9 @@
   </joint>
   <link name="link_base">
     <inertial>
-      <origin xyz="-0.015 0 0.077"/>
+      <origin xyz="-0.015 0.001 0.078"/>
       <mass value="0.89"/>
-      <inertia ixx="0.0032" iyy="0.0038" izz="0.0032" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="0.0031" iyy="0.0037" izz="0.0031" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link_base.obj"/></geometry></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link_base.obj"/></geometry></collision>
@@ -31,9 +31,9 @@
   </joint>
   <link name="link1">
     <inertial>
-      <origin xyz="0.001 0.009 -0.034"/>
+      <origin xyz="0 0.01 -0.033"/>
       <mass value="2.4"/>
-      <inertia ixx="0.0094" iyy="0.0077" izz="0.0058" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="0.0093" iyy="0.0077" izz="0.0058" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link1.obj"/></geometry></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link1.obj"/></geometry></collision>
@@ -48,9 +48,9 @@
   </joint>
   <link name="link2">
     <inertial>
-      <origin xyz="-0.001 -0.072 0.037"/>
+      <origin xyz="0 -0.073 0.037"/>
       <mass value="1.9"/>
-      <inertia ixx="0.014" iyy="0.006" izz="0.011" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="0.014" iyy="0.0061" izz="0.011" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link2.obj"/></geometry></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link2.obj"/></geometry></collision>
@@ -65,7 +65,7 @@
   </joint>
   <link name="link3">
     <inertial>
-      <origin xyz="0.026 0.001 -0.033"/>
+      <origin xyz="0.026 0.001 -0.032"/>
       <mass value="1.6"/>
       <inertia ixx="0.006" iyy="0.0061" izz="0.0055" ixy="0" ixz="0" iyz="0"/>
     </inertial>
@@ -82,9 +82,9 @@
   </joint>
   <link name="link4">
     <inertial>
-      <origin xyz="0.04 -0.063 0.032"/>
+      <origin xyz="0.038 -0.062 0.032"/>
       <mass value="1.7"/>
-      <inertia ixx="0.01" iyy="0.0077" izz="0.011" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="0.01" iyy="0.0075" izz="0.011" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link4.obj"/></geometry></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link4.obj"/></geometry></collision>
@@ -99,9 +99,9 @@
   </joint>
   <link name="link5">
     <inertial>
-      <origin xyz="0 0.02 -0.072"/>
+      <origin xyz="0 0.021 -0.072"/>
       <mass value="1.3"/>
-      <inertia ixx="0.0074" iyy="0.0063" izz="0.0029" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="0.0073" iyy="0.0062" izz="0.0029" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link5.obj"/></geometry></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link5.obj"/></geometry></collision>
@@ -116,9 +116,9 @@
   </joint>
   <link name="link6">
     <inertial>
-      <origin xyz="0.038 0.016 0.011"/>
+      <origin xyz="0.038 0.016 0.012"/>
       <mass value="1.3"/>
-      <inertia ixx="0.0025" iyy="0.0039" izz="0.0041" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="0.0025" iyy="0.0039" izz="0.004" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link6.obj"/></geometry></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link6.obj"/></geometry></collision>
@@ -153,9 +153,9 @@
   </joint>
   <link name="xarm_gripper_base_link">
     <inertial>
-      <origin xyz="0.001 0 0.048"/>
+      <origin xyz="0 0 0.047"/>
       <mass value="0.54"/>
-      <inertia ixx="0.0011" iyy="0.00087" izz="0.00077" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="0.0011" iyy="0.0009" izz="0.00076" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/xarm_gripper_base_link.obj"/></geometry></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/xarm_gripper_base_link.obj"/></geometry></collision>
@@ -172,7 +172,7 @@
     <inertial>
       <origin xyz="0 0.013 0.02"/>
       <mass value="0.034"/>
-      <inertia ixx="2.7e-05" iyy="9.8e-06" izz="1.8e-05" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="2.6e-05" iyy="9.5e-06" izz="1.8e-05" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/left_outer_knuckle.obj"/></geometry></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/left_outer_knuckle.obj"/></geometry></collision>
@@ -244,7 +244,7 @@
     <inertial>
       <origin xyz="0 0.01 0.027"/>
       <mass value="0.048"/>
-      <inertia ixx="2.3e-05" iyy="2.2e-05" izz="8.5e-06" ixy="0" ixz="0" iyz="0"/>
+      <inertia ixx="2.3e-05" iyy="2.3e-05" izz="8.7e-06" ixy="0" ixz="0" iyz="0"/>
     </inertial>
     <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/right_finger.obj"/></geometry></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/right_finger.obj"/></geometry></collision>

@@ -12,7 +12,7 @@ from xsafe_ros.model.meshes import read_vertices, write_hull
 
 ARM_TOLERANCE = 3e-3
 KNUCKLE_TOLERANCE = 1e-3
-FINGER_TOLERANCE = 5e-4
+FINGER_TOLERANCE = 7e-4
 _CREDIT = "Convex bound made by `xsafe fit` from measurements of UFACTORY's xArm7. Metres."
 
 

@@ -88,12 +88,12 @@ class _Cover:
     def __init__(self, corners: np.ndarray, reach: float) -> None:
         self._corners, self._reach = corners, reach
         self._random = np.random.default_rng(0)
-        self._candidates = self._pushed_out(_spread(_CANDIDATE_DIRECTIONS))
+        self._candidates = self._pushed_out(spread_directions(_CANDIDATE_DIRECTIONS))
         self.vertices = np.empty((0, 3))
         self._planes = np.empty((0, 4))  # direction, and the height to reach along it
         self._counts = np.empty(0, dtype=np.int64)
         self._weights = np.empty(0)
-        self._add_directions(_spread(_FIRST_DIRECTIONS))
+        self._add_directions(spread_directions(_FIRST_DIRECTIONS))
 
     def encloses(self) -> bool:
         """Whether the vertices enclose the points. If not, some direction is left uncovered."""
@@ -174,7 +174,7 @@ def _corners(points: np.ndarray) -> np.ndarray:
         return np.unique(points, axis=0)
 
 
-def _spread(count: int) -> np.ndarray:
+def spread_directions(count: int) -> np.ndarray:
     """Evenly spread unit vectors: a Fibonacci spiral."""
     z = 1 - (2 * np.arange(count) + 1) / count
     angles = np.arange(count) * math.pi * (3 - math.sqrt(5))

@@ -122,7 +122,7 @@ class Locator:
     def file(self, uri: str) -> Path:
         scheme, separator, rest = uri.partition("://")
         if not separator:
-            folder, rest = self.folder, uri
+            folder, rest = self.folder, os.path.expanduser(uri)
         elif scheme.lower() == "file":
             folder, rest = self.folder, re.sub(r"^(localhost)?/+", "/", rest)
         elif scheme.lower() in ("package", "model"):

@@ -1,30 +1,123 @@
-"""Loads a robot from its description."""
+"""Loads a robot from a URDF, xacro or MJCF description.
 
-from collections.abc import Sequence
-from dataclasses import replace
+MuJoCo, xacro and the mesh libraries are imported only for a description that needs them.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from os import PathLike
+from pathlib import Path
+from xml.etree.ElementTree import Element
 
-from xsafe_ros.model import srdf as srdf_file
-from xsafe_ros.model import urdf
+from xsafe_ros.errors import ModelError, suggestion
+from xsafe_ros.model import macros, urdf
+from xsafe_ros.model.assembly import assemble
 from xsafe_ros.model.files import Locator, parse_xml, read_xml_text
 from xsafe_ros.model.resources import data_path
 from xsafe_ros.model.robot import Robot
+from xsafe_ros.model.srdf import Semantics, read_semantics
+
+PathName = str | PathLike[str]
+PACKAGED_JOINTS = {"xarm7": tuple(f"joint{index}" for index in range(1, 8))}
 
 
 def load_robot(
-    source: str | PathLike[str],
+    source: PathName,
     joints: Sequence[str] | None = None,
-    srdf: str | PathLike[str] | None = None,
-    package_paths: Sequence[str | PathLike[str]] = (),
+    srdf: PathName | None = None,
+    package_paths: Sequence[PathName] = (),
+    xacro_args: Mapping[str, object] | None = None,
 ) -> Robot:
     """See `Robot.load`."""
-    path = data_path("urdf", f"{source}.urdf")
-    links = urdf.read_links(parse_xml(read_xml_text(path)), Locator(path.parent, package_paths))
-    semantics = parse_xml(read_xml_text(path.with_suffix(".srdf")))
-    names = list(joints or [f"joint{index}" for index in range(1, 8)])
-    robot = Robot(str(source), tuple(links), names)
-    return replace(
-        robot,
-        ignored_pairs=srdf_file.disabled_pairs(semantics, robot.link_index),
-        ready_pose=srdf_file.ready_pose(semantics, names),
-    )
+    if isinstance(source, str) and source in PACKAGED_JOINTS:
+        return _load_packaged(source, joints, srdf)
+    path = _find(source, package_paths)
+    locator = Locator(path.parent, package_paths)
+    semantics = _semantics(srdf, package_paths, xacro_args)
+    with _naming(f"'{path}'"):
+        root = _parse(read_xml_text(path), path, locator, xacro_args)
+        return _build(root, locator, joints, semantics)
+
+
+def robot_from_xml(
+    text: str,
+    joints: Sequence[str] | None = None,
+    srdf: PathName | None = None,
+    package_paths: Sequence[PathName] = (),
+    xacro_args: Mapping[str, object] | None = None,
+) -> Robot:
+    """See `Robot.from_xml`."""
+    if not isinstance(text, str):
+        raise ModelError(f"a robot description must be text, not {type(text).__name__}")
+    locator = Locator(Path.cwd(), package_paths)
+    semantics = _semantics(srdf, package_paths, xacro_args)
+    with _naming("robot description"):
+        return _build(_parse(text, None, locator, xacro_args), locator, joints, semantics)
+
+
+def _load_packaged(name: str, joints: Sequence[str] | None, srdf: PathName | None) -> Robot:
+    path = data_path("urdf", f"{name}.urdf")
+    links = urdf.read_links(parse_xml(read_xml_text(path)), Locator(path.parent))
+    semantics = _semantics(srdf or path.with_suffix(".srdf"), (), None)
+    chosen = PACKAGED_JOINTS[name] if joints is None else joints
+    return assemble(name, links, chosen, semantics, find_overlaps=not (joints is srdf is None))
+
+
+def _build(
+    root: Element, locator: Locator, joints: Sequence[str] | None, semantics: Semantics
+) -> Robot:
+    if root.tag == "robot":
+        links = urdf.read_links(root, locator)
+        return assemble(root.get("name", "robot"), links, joints, semantics)
+    if root.tag == "mujoco":
+        from xsafe_ros.model import mjcf, mjmodel
+
+        return mjmodel.robot_from_mjmodel(mjcf.compile_xml(root, locator.folder), joints, semantics)
+    raise ModelError(f"the root is <{root.tag}>, but URDF has <robot> and MJCF has <mujoco>")
+
+
+def _semantics(
+    srdf: PathName | None,
+    package_paths: Sequence[PathName],
+    xacro_args: Mapping[str, object] | None,
+) -> Semantics:
+    if not srdf:
+        return Semantics()
+    is_text = isinstance(srdf, str) and srdf.lstrip("\ufeff \t\r\n").startswith("<")
+    path = None if is_text else _find(srdf, package_paths)
+    locator = Locator(path.parent if path else Path.cwd(), package_paths)
+    with _naming(f"'{path}'" if path else "SRDF"):
+        text = read_xml_text(path) if path else str(srdf)
+        return read_semantics(_parse(text, path, locator, xacro_args))
+
+
+def _parse(
+    text: str, path: Path | None, locator: Locator, xacro_args: Mapping[str, object] | None
+) -> Element:
+    root = parse_xml(text)
+    if macros.uses_xacro(root) or (path and path.suffix.lower() == ".xacro"):
+        return parse_xml(macros.expand(text, path, locator, xacro_args or {}))
+    return root
+
+
+def _find(source: PathName, package_paths: Sequence[PathName]) -> Path:
+    if not isinstance(source, str | PathLike):
+        raise ModelError(f"a description is given by its path, not by {source!r}")
+    name = str(source)
+    if name.lstrip("\ufeff \t\r\n").startswith("<"):
+        raise ModelError("this is XML and no path; pass a description's text to Robot.from_xml")
+    try:
+        return Locator(Path.cwd(), package_paths).file(name)
+    except ModelError as error:
+        raise ModelError(f"{error}{suggestion(name, PACKAGED_JOINTS)}") from None
+
+
+@contextmanager
+def _naming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        message = str(error)
+        raise ModelError(
+            message if message.startswith(source) else f"{source}: {message}"
+        ) from None

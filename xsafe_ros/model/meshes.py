@@ -1,7 +1,10 @@
 """Reads the vertices of mesh files, and turns them into convex pieces that are cheap to check."""
 
 import io
+import re
 from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -14,8 +17,11 @@ from xsafe_ros.model.pieces import Pieces
 
 MAX_EXACT_VERTICES = 150  # a hull with more is replaced by an enclosing one
 HULL_TOLERANCE = 1e-3  # m that the replacement may stick out
-MAX_LINK_SIZE = 20.0  # m; a larger link is a mistake of units
-_STL_TRIANGLE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+MAX_LINK_SIZE = 10.0  # m; a larger link is a mistake of units
+_DAE_LOOKS = re.compile(
+    r"(library_(images|effects|materials|lights|cameras|animations)"
+    r"|instance_(light|camera)|bind_material|extra)$"
+)
 
 
 def read_vertices(path: Path) -> np.ndarray:
@@ -25,7 +31,8 @@ def read_vertices(path: Path) -> np.ndarray:
         raise ModelError(f"mesh '{path}' must be an STL, OBJ, DAE, PLY or GLB file")
     data = read_bytes(path, MAX_MESH_BYTES)
     try:
-        vertices = _obj_vertices(data) if kind == "obj" else _trimesh_vertices(data, kind)
+        reader = {"obj": _obj_vertices, "dae": _dae_vertices}.get(kind)
+        vertices = reader(data) if reader else _trimesh_vertices(data, kind)
     except ImportError as error:
         raise ModelError(f"reading '{path}' needs trimesh and pycollada: {error}") from None
     except Exception as error:  # the parsers raise whatever a damaged file trips over
@@ -41,12 +48,18 @@ def compact_hull(points: np.ndarray) -> Pieces:
     """One piece that encloses the points: their hull, or one with fewer vertices round it."""
     size = np.ptp(points, axis=0).max()
     if size > MAX_LINK_SIZE:
-        raise ModelError(f"a mesh is {size:.0f} m across; if it is in millimetres, scale it 0.001")
+        raise ModelError(
+            f"a shape is {size:.0f} m across; if it is in millimetres, scale it by 0.001"
+        )
     exact = pieces.hull(points)
     if len(exact.vertices) <= MAX_EXACT_VERTICES:
         return exact
     fitted = enclose(exact.vertices, HULL_TOLERANCE)
     return pieces.hull(fitted) if len(fitted) < len(exact.vertices) else exact
+
+
+def compact_cylinder(radius: float, height: float) -> Pieces:
+    return compact_hull(pieces.cylinder(radius, height).vertices)
 
 
 def write_hull(path: Path, vertices: np.ndarray, comment: str) -> None:
@@ -69,13 +82,37 @@ def _obj_vertices(data: bytes) -> np.ndarray:
     return np.array(rows, dtype=float)
 
 
+def _dae_vertices(data: bytes) -> np.ndarray:
+    """In metres. The file's up axis is ignored, as RViz and MoveIt ignore it."""
+    import collada
+
+    root = ElementTree.fromstring(plain_xml(decode(data)))
+    # Without the looks there is no broken reference to forgive, so no geometry is lost unnoticed.
+    for element in root.iter():
+        element[:] = [child for child in element if not _DAE_LOOKS.search(child.tag)]
+    document = collada.Collada(io.BytesIO(ElementTree.tostring(root)))
+    parts = [
+        primitive.vertex[np.unique(primitive.vertex_index)]
+        for geometry in (document.scene or document.scenes[0]).objects("geometry")
+        for primitive in geometry.primitives()
+        if len(primitive)
+    ]
+    return np.vstack([np.empty((0, 3)), *parts]) * (document.assetInfo.unitmeter or 1.0)
+
+
 def _trimesh_vertices(data: bytes, kind: str) -> np.ndarray:
     import trimesh
 
-    options: dict[str, bool] = {}
-    if kind == "dae":
-        data = plain_xml(decode(data)).encode()
+    if kind == "stl" and not _is_binary_stl(data):
+        text = decode(data, "replace")
+        if "endsolid" not in text.lower():
+            raise ValueError("it is cut short, or no STL file")
+        data = text.encode("ascii", "replace")
     # Given bytes and no resolver, trimesh follows no reference to a texture or another file.
-    scene = trimesh.load(io.BytesIO(data), file_type=kind, force="scene", process=False, **options)
-    parts = [part.vertices for part in scene.dump()]
-    return np.vstack([np.empty((0, 3)), *parts])
+    scene: Any = trimesh.load(io.BytesIO(data), file_type=kind, force="scene", process=False)
+    return np.vstack([np.empty((0, 3)), *(part.vertices for part in scene.dump())])
+
+
+def _is_binary_stl(data: bytes) -> bool:
+    """The size tells, since binary files may start with "solid" too."""
+    return len(data) == 84 + 50 * int.from_bytes(data[80:84], "little")

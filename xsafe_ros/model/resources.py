@@ -29,5 +29,5 @@ def _data_roots() -> Iterator[Path]:
     if (checkout / "pyproject.toml").is_file() and (checkout / "urdf").is_dir():
         yield checkout
     # The prefix that holds this very copy comes before any other installation.
-    for prefix in (*_PACKAGE_DIR.parents[:5], sys.prefix, site.getuserbase()):
-        yield Path(prefix) / "share" / PACKAGE
+    for prefix in (*_PACKAGE_DIR.parents[:5], Path(sys.prefix), Path(site.getuserbase())):
+        yield prefix / "share" / PACKAGE

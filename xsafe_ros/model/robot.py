@@ -11,6 +11,10 @@ from xsafe_ros.model.pieces import Pieces, join
 from xsafe_ros.model.poses import pose_matrix, turn_about
 
 
+class ModelWarning(UserWarning):
+    """A description loads, but a part of it is not guarded as its author might expect."""
+
+
 @dataclass(frozen=True, eq=False)
 class Joint:
     """A joint that turns about, or slides along, a unit axis through its link's origin.
@@ -48,6 +52,7 @@ class Link:
         joint: None when the link is fixed to its parent.
         pieces: Collision geometry in the link's frame.
         mass: In kg; 0 when the description gives none. Only the simulated arm uses it.
+        has_visual: Whether the description draws the link, which tells a part from a mere frame.
     """
 
     name: str
@@ -56,6 +61,7 @@ class Link:
     joint: Joint | None = None
     pieces: Pieces = field(default_factory=lambda: join([]))
     mass: float = 0.0
+    has_visual: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,20 +87,35 @@ class Robot:
         joints: Sequence[str] | None = None,
         srdf: str | PathLike[str] | None = None,
         package_paths: Sequence[str | PathLike[str]] = (),
+        xacro_args: Mapping[str, object] | None = None,
     ) -> "Robot":
         """Load a packaged robot by name, or a URDF, xacro or MJCF file.
 
         Args:
-            joints: The joints to filter, in order.
-            srdf: A file whose `disable_collisions` entries name the pairs to ignore.
+            joints: The joints to filter, in order; by default all that mimic no other.
+            srdf: A file, or its text, whose `disable_collisions` entries name the pairs to ignore.
             package_paths: Folders in which `package://` URIs are looked up.
+            xacro_args: Values for the arguments of a xacro file.
 
         Raises:
             ModelError: The description cannot be read or used.
         """
         from xsafe_ros.model.loading import load_robot  # the loaders import this module
 
-        return load_robot(source, joints, srdf, package_paths)
+        return load_robot(source, joints, srdf, package_paths, xacro_args)
+
+    @staticmethod
+    def from_xml(
+        text: str,
+        joints: Sequence[str] | None = None,
+        srdf: str | PathLike[str] | None = None,
+        package_paths: Sequence[str | PathLike[str]] = (),
+        xacro_args: Mapping[str, object] | None = None,
+    ) -> "Robot":
+        """As `load`, for the text of a description, such as ROS's `robot_description`."""
+        from xsafe_ros.model.loading import robot_from_xml
+
+        return robot_from_xml(text, joints, srdf, package_paths, xacro_args)
 
     @property
     def dof(self) -> int:
@@ -110,6 +131,11 @@ class Robot:
         """The joints that move on their own but are not filtered, such as a gripper's."""
         drivers = (name for name, joint in self.joints.items() if joint.driver == name)
         return [name for name in drivers if name not in self.joint_names]
+
+    @property
+    def unguarded_links(self) -> list[str]:
+        """The links that have no collision shape. Nothing keeps them from hitting things."""
+        return [link.name for link in self.links if not len(link.pieces)]
 
     @cached_property
     def link_index(self) -> dict[str, int]:

@@ -1,44 +1,70 @@
-"""Reads an SRDF: the pairs of links that it excuses, and its ready pose."""
+"""What a description says beside its links: the pairs that it excuses, and its named poses."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element
 
+from xsafe_ros.errors import ModelError
 from xsafe_ros.model.files import attribute, number
 
-_READY_NAMES = ("ready", "home", "default")
+READY_NAMES = ("ready", "home", "default")
+Pair = frozenset[str]
 
 
-def disabled_pairs(root: Element, links: Collection[str]) -> dict[frozenset[str], str]:
-    """The disabled pairs with their reasons. An entry for a link that is absent excuses nothing."""
-    pairs = {
-        frozenset((attribute(entry, "link"), other)): "SRDF: disabled by default"
-        for entry in root.findall("disable_default_collisions")
-        for other in links
-    }
-    for entry in root.findall("disable_collisions"):
-        pairs[_pair(entry)] = f"SRDF: {entry.get('reason', 'no reason given')}"
-    return {
-        pair: reason
-        for pair, reason in pairs.items()
-        if len(pair) == 2 and all(name in links for name in pair)
-    }
+@dataclass(frozen=True)
+class Semantics:
+    """The contents of an SRDF.
 
+    Attributes:
+        disabled: Pairs of link names that are not to be checked, each with its reason.
+        disabled_links: Links that are not checked against any other link, unless enabled.
+        enabled: Pairs that are checked even if they are adjacent or always overlap.
+        poses: Joint positions of the poses named in READY_NAMES, the preferred first.
+    """
 
-def enabled_pairs(root: Element) -> set[frozenset[str]]:
-    return {_pair(entry) for entry in root.findall("enable_collisions")}
+    disabled: Mapping[Pair, str] = field(default_factory=dict)
+    disabled_links: tuple[str, ...] = ()
+    enabled: frozenset[Pair] = frozenset()
+    poses: tuple[Mapping[str, float], ...] = ()
 
-
-def ready_pose(root: Element, joints: Sequence[str]) -> tuple[float, ...] | None:
-    """The first group state with a telling name that places every one of the joints."""
-    for name in _READY_NAMES:
-        entries = {
-            attribute(entry, "name"): entry
-            for entry in root.findall(f"group_state[@name='{name}']/joint")
+    def disabled_among(self, links: Collection[str]) -> dict[Pair, str]:
+        """The disabled pairs of these links; `disable_collisions` has the last word."""
+        pairs = {
+            pair: "SRDF: disabled by default"
+            for pair in (frozenset((a, b)) for a in self.disabled_links for b in links)
+            if pair not in self.enabled
         }
-        if all(joint in entries for joint in joints):
-            return tuple(number(entries[joint], "value") for joint in joints)
-    return None
+        return {
+            pair: reason
+            for pair, reason in {**pairs, **self.disabled}.items()
+            if len(pair) == 2 and all(name in links for name in pair)
+        }
 
 
-def _pair(entry: Element) -> frozenset[str]:
+def read_semantics(root: Element) -> Semantics:
+    if root.tag != "robot" or root.find("link") is not None:
+        raise ModelError("is no SRDF, which is a <robot> without <link> children")
+    return Semantics(
+        disabled={
+            _pair(entry): f"SRDF: {entry.get('reason', 'no reason given')}"
+            for entry in root.findall("disable_collisions")
+        },
+        disabled_links=tuple(
+            attribute(entry, "link") for entry in root.findall("disable_default_collisions")
+        ),
+        enabled=frozenset(map(_pair, root.findall("enable_collisions"))),
+        poses=tuple(_pose(root, name) for name in READY_NAMES),
+    )
+
+
+def _pose(root: Element, name: str) -> dict[str, float]:
+    """The states of that name in all groups, less any joint with several degrees of freedom."""
+    return {
+        attribute(entry, "name"): number(entry, "value")
+        for entry in root.findall(f"group_state[@name='{name}']/joint")
+        if len(entry.get("value", "").split()) <= 1
+    }
+
+
+def _pair(entry: Element) -> Pair:
     return frozenset((attribute(entry, "link1"), attribute(entry, "link2")))

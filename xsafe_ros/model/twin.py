@@ -94,11 +94,16 @@ class Twin:
             self.data.mocap_pos[mocap], self.data.mocap_quat[mocap] = body.pos, body.quat
         mujoco.mj_kinematics(self.model, self.data)
 
-    def close_pairs(self) -> set[frozenset[str]]:
-        """The names of the checked pairs that are now closer than the margin."""
+    def close_pairs(self) -> dict[frozenset[str], float]:
+        """The checked pairs that are now closer than the margin, by name, with their distances."""
         mujoco.mj_collision(self.model, self.data)
-        names = self.geom_names
-        return {frozenset((names[a], names[b])) for a, b in self.data.contact.geom.tolist()}
+        geoms = self.data.contact.geom
+        distances = self.data.contact.dist - self.geom_padding[geoms].sum(axis=1)
+        gaps: dict[frozenset[str], float] = {}
+        for (a, b), distance in zip(geoms.tolist(), distances.tolist(), strict=True):
+            pair = frozenset((self.geom_names[a], self.geom_names[b]))
+            gaps[pair] = min(distance, gaps.get(pair, distance))
+        return gaps
 
     def _joint_coupling(self) -> tuple[np.ndarray, np.ndarray]:
         """The affine map to qpos from the filtered joints followed by the other joints."""

@@ -11,7 +11,7 @@ import numpy as np
 from xsafe_ros.errors import ModelError, suggestion
 from xsafe_ros.model import pieces
 from xsafe_ros.model.files import Locator, attribute, number, numbers
-from xsafe_ros.model.meshes import compact_hull, read_vertices
+from xsafe_ros.model.meshes import compact_cylinder, compact_hull, read_vertices
 from xsafe_ros.model.pieces import Pieces
 from xsafe_ros.model.poses import pose_matrix, turn_about
 from xsafe_ros.model.robot import Joint, Link
@@ -28,9 +28,8 @@ def read_links(root: Element, locator: Locator) -> list[Link]:
     joints = _joints_by_child(root, elements)
     children: dict[str | None, list[str]] = {}
     for name in elements:
-        children.setdefault(_end(joints[name], "parent") if name in joints else None, []).append(
-            name
-        )
+        above = _end(joints[name], "parent") if name in joints else None
+        children.setdefault(above, []).append(name)
     roots = children.get(None, [])
     if len(roots) != 1:
         raise ModelError(f"exactly one link must have no parent joint, but these do: {roots}")
@@ -50,11 +49,6 @@ def read_links(root: Element, locator: Locator) -> list[Link]:
         loop = sorted(set(elements) - {link.name for link in links})
         raise ModelError(f"the joints of these links form a loop: {loop}")
     return links
-
-
-def visible_links(root: Element) -> set[str]:
-    links = root.findall("link")
-    return {attribute(link, "name") for link in links if link.find("visual") is not None}
 
 
 @contextmanager
@@ -137,6 +131,8 @@ def _joint(element: Element) -> Joint | None:
     if mimic is None:
         return joint
     multiplier, offset = number(mimic, "multiplier", "1"), number(mimic, "offset", "0")
+    if attribute(mimic, "joint") == name:
+        raise ModelError("it mimics itself")
     return replace(joint, driver=attribute(mimic, "joint"), multiplier=multiplier, offset=offset)
 
 
@@ -162,7 +158,8 @@ def _with_body(link: Link, element: Element, locator: Locator) -> Link:
     ]
     mass = element.find("inertial/mass")
     kilograms = 0.0 if mass is None else max(number(mass, "value", "0"), 0.0)
-    return replace(link, pieces=pieces.join(parts), mass=kilograms)
+    has_visual = element.find("visual") is not None
+    return replace(link, pieces=pieces.join(parts), mass=kilograms, has_visual=has_visual)
 
 
 def _geometry(geometry: Element, locator: Locator) -> Pieces:
@@ -182,7 +179,7 @@ def _geometry(geometry: Element, locator: Locator) -> Pieces:
     if kind == "sphere":
         return pieces.sphere(_lengths(shape, "radius")[0])
     if kind in ("cylinder", "capsule"):
-        build = pieces.cylinder if kind == "cylinder" else pieces.capsule
+        build = compact_cylinder if kind == "cylinder" else pieces.capsule
         return build(_lengths(shape, "radius")[0], _lengths(shape, "length")[0])
     raise ModelError(f"<{kind}> is no box, sphere, cylinder, capsule or mesh")
 

@@ -1,0 +1,129 @@
+"""Makes a robot of the links that a reader found, and says what will go unguarded."""
+
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from xsafe_ros.errors import ModelError, suggestion
+from xsafe_ros.model import ignoring
+from xsafe_ros.model.pairs import link_groups
+from xsafe_ros.model.robot import Joint, Link, ModelWarning, Robot
+from xsafe_ros.model.shapes import WORLD
+from xsafe_ros.model.srdf import Semantics
+
+
+def assemble(
+    name: str,
+    links: Sequence[Link],
+    joints: Sequence[str] | None,
+    semantics: Semantics,
+    find_overlaps: bool = True,
+) -> Robot:
+    """The robot that filters `joints`, or without them every joint that mimics no other.
+
+    Args:
+        find_overlaps: False skips the sampling, for a description known to need none.
+    """
+    if any(link.name == WORLD and link.parent >= 0 for link in links):
+        raise ModelError(f"only the root link may be named '{WORLD}'")
+    moving = {link.joint.name: link.joint for link in links if link.joint}
+    links = [replace(k, joint=_resolved(k.joint, moving)) if k.joint else k for k in links]
+    robot = Robot(name, tuple(links), _filtered_joints(joints, moving))
+    _check_geometry(robot)
+
+    listed = semantics.disabled_among(robot.link_index)
+    if semantics.disabled and not listed:
+        warn("the SRDF names no pair of this robot's links; does it lack a prefix?")
+    adjacent = ignoring.adjacent_pairs(robot) - semantics.enabled
+    ignored = {**dict.fromkeys(adjacent, "adjacent"), **listed}
+    robot = replace(robot, ignored_pairs=ignored, ready_pose=_ready_pose(robot, semantics))
+    return _with_overlaps_ignored(robot, semantics) if find_overlaps else robot
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ModelWarning, stacklevel=2)
+
+
+def _resolved(joint: Joint, moving: Mapping[str, Joint]) -> Joint:
+    """The joint, following the head of its chain of mimics directly."""
+    for _ in moving:
+        if joint.driver not in moving:
+            raise ModelError(
+                f"joint '{joint.name}' mimics '{joint.driver}', which is no moving joint"
+                + suggestion(joint.driver, moving)
+            )
+        followed = moving[joint.driver]
+        if followed.driver == followed.name:
+            return joint
+        joint = replace(
+            joint,
+            driver=followed.driver,
+            multiplier=joint.multiplier * followed.multiplier,
+            offset=joint.multiplier * followed.offset + joint.offset,
+        )
+    raise ModelError(f"joint '{joint.name}' follows a loop of mimics")
+
+
+def _filtered_joints(names: Sequence[str] | None, moving: Mapping[str, Joint]) -> list[str]:
+    drivers = [name for name, joint in moving.items() if joint.driver == name]
+    for name in drivers:
+        if moving[name].prismatic and math.isinf(moving[name].upper - moving[name].lower):
+            raise ModelError(f"sliding joint '{name}' needs limits")
+    if isinstance(names, str) or not all(
+        isinstance(n, str) for n in (() if names is None else names)
+    ):
+        raise ModelError(f"joints must be a list of names, not {names!r}")
+    chosen = drivers if names is None else list(names)
+    if not chosen:
+        raise ModelError("there is no joint to filter")
+    for name in chosen:
+        if name not in moving:
+            hint = suggestion(name, drivers) or f"; the robot has {', '.join(drivers)}"
+            raise ModelError(f"there is no moving joint '{name}'{hint}")
+        if name not in drivers:
+            raise ModelError(f"joint '{name}' mimics '{moving[name].driver}'; filter that one")
+        if chosen.count(name) > 1:
+            raise ModelError(f"joint '{name}' is listed twice")
+        if moving[name].lower == moving[name].upper:
+            raise ModelError(
+                f"joint '{name}' cannot move: both its limits are {moving[name].lower}"
+            )
+    return chosen
+
+
+def _check_geometry(robot: Robot) -> None:
+    groups = link_groups(robot)
+    if not any(len(k.pieces) and group >= 0 for k, group in zip(robot.links, groups, strict=True)):
+        raise ModelError("no link that the filtered joints move has a collision shape")
+    bare = [link.name for link in robot.links if link.has_visual and not len(link.pieces)]
+    if bare:
+        warn(
+            f"these links have a visual but no collision shape, so are unguarded: {', '.join(bare)}"
+        )
+
+
+def _ready_pose(robot: Robot, semantics: Semantics) -> tuple[float, ...] | None:
+    for pose in semantics.poses:
+        q = np.array([pose.get(name, math.nan) for name in robot.joint_names])
+        if ((robot.lower <= q) & (q <= robot.upper)).all():
+            return tuple(q.tolist())
+    return None
+
+
+def _with_overlaps_ignored(robot: Robot, semantics: Semantics) -> Robot:
+    gaps = ignoring.lasting_gaps(robot)
+    overlapping = {pair for pair, gap in gaps.items() if gap <= 0} - semantics.enabled
+    tight = sorted(" and ".join(sorted(pair)) for pair in gaps.keys() - overlapping)
+    if tight:
+        warn(
+            f"these links are never {ignoring.NEAR * 1000:g} mm apart, which can stall the joints "
+            f"between them; disable those that cannot collide in an SRDF: {'; '.join(tight)}"
+        )
+    ignored = {**robot.ignored_pairs, **dict.fromkeys(overlapping, "always overlapping")}
+    robot = replace(robot, ignored_pairs=ignored)
+    if robot.ready_pose and ignoring.collides(robot, robot.ready_pose):
+        return replace(robot, ready_pose=None)
+    return robot

@@ -1,0 +1,182 @@
+"""Reads a robot out of a compiled MuJoCo model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import mujoco
+import numpy as np
+
+from xsafe_ros.errors import ModelError
+from xsafe_ros.model import pieces
+from xsafe_ros.model.assembly import assemble, warn
+from xsafe_ros.model.enclosing import spread_directions
+from xsafe_ros.model.meshes import compact_cylinder, compact_hull
+from xsafe_ros.model.pieces import Pieces
+from xsafe_ros.model.poses import pose_matrix
+from xsafe_ros.model.robot import Joint, Link, Robot
+from xsafe_ros.model.shapes import WORLD
+from xsafe_ros.model.srdf import READY_NAMES, Pair, Semantics
+
+_GEOM = mujoco.mjtGeom
+_HINGE, _SLIDE, _FREE = (
+    int(getattr(mujoco.mjtJoint, f"mjJNT_{n}")) for n in ("HINGE", "SLIDE", "FREE")
+)
+_PLANE_SLAB = np.array([40.0, 40.0, 1.0])  # m; the box that stands for an endless plane
+_ELLIPSOID_VERTICES = 300
+_ELLIPSOID_GROWTH = 1.0125  # the hull of that many spread unit vectors holds a ball of 1 / this
+
+
+def robot_from_mjmodel(
+    model: mujoco.MjModel, joints: Sequence[str] | None = None, semantics: Semantics | None = None
+) -> Robot:
+    """The robot, and the fixed scenery round it, as links. Only geoms that can collide count.
+
+    Free and mocap bodies are left out with a warning: where they are is for the scene to say.
+
+    Args:
+        joints: The joints to filter, in order; by default all that follow no other.
+        semantics: Pairs to ignore besides the model's own `exclude` pairs.
+    """
+    names = [WORLD, *(model.body(body).name or f"body{body}" for body in range(1, model.nbody))]
+    colliding = (model.geom_contype | model.geom_conaffinity) != 0
+    colliding[model.pair_geom1] = colliding[model.pair_geom2] = True
+    links: list[Link] = []
+    link_of: dict[int, int] = {}
+    loose = []
+    for body, name in enumerate(names):
+        geoms = np.flatnonzero(model.geom_bodyid == body)
+        solid = geoms[colliding[geoms]]
+        parent = link_of.get(model.body_parentid[body]) if body else -1
+        if parent is None or _is_loose(model, body):
+            loose += [name] if len(solid) else []
+            continue
+        links += _chain(model, body, name, parent, len(links))
+        shapes = pieces.join([_geom_pieces(model, geom, name) for geom in solid])
+        mass = float(model.body_mass[body])
+        links[-1] = replace(links[-1], pieces=shapes, mass=mass, has_visual=bool(len(geoms)))
+        link_of[body] = len(links) - 1
+    if len({link.name for link in links}) < len(links):
+        raise ModelError("a body has a name that is also made up for another link; rename it")
+    if loose:
+        warn(
+            f"these bodies move freely and are left out; add them to the scene: {', '.join(loose)}"
+        )
+    given = semantics or Semantics()
+    merged = replace(
+        given,
+        disabled={**_excluded_pairs(model, names), **given.disabled},
+        poses=(*given.poses, *_keyframes(model)),
+    )
+    return assemble(model.names.partition(b"\0")[0].decode(), links, joints, merged)
+
+
+def _body_joints(model: mujoco.MjModel, body: int) -> range:
+    return range(model.body_jntadr[body], model.body_jntadr[body] + model.body_jntnum[body])
+
+
+def _is_loose(model: mujoco.MjModel, body: int) -> bool:
+    free = any(model.jnt_type[joint] == _FREE for joint in _body_joints(model, body))
+    return free or model.body_mocapid[body] >= 0
+
+
+def _chain(model: mujoco.MjModel, body: int, name: str, parent: int, first: int) -> list[Link]:
+    """A link at the anchor of each of the body's joints. The last link has the body's own frame."""
+    origin = _pose(model.body_pos[body], model.body_quat[body])
+    chain: list[Link] = []
+    for index in _body_joints(model, body):
+        joint, anchor = _joint(model, index), model.jnt_pos[index]
+        unmoved = replace(joint, multiplier=1.0, offset=0.0).motion(-_reference(model, index))
+        origin = origin @ pose_matrix(anchor) @ unmoved
+        chain.append(Link(f"{name}:{joint.name}", parent, origin, joint))
+        origin, parent = pose_matrix(-anchor), first + len(chain) - 1
+    if chain and not origin[:3, 3].any():
+        return [*chain[:-1], replace(chain[-1], name=name)]
+    return [*chain, Link(name, parent, origin)]
+
+
+def _joint_name(model: mujoco.MjModel, index: int) -> str:
+    return model.joint(index).name or f"joint#{index}"
+
+
+def _reference(model: mujoco.MjModel, joint: int) -> float:
+    """The joint's position when its body is where the model draws it."""
+    return float(model.qpos0[model.jnt_qposadr[joint]])
+
+
+def _joint(model: mujoco.MjModel, index: int) -> Joint:
+    name = _joint_name(model, index)
+    if model.jnt_type[index] not in (_HINGE, _SLIDE):
+        raise ModelError(f"joint '{name}' is a ball joint; only hinges and slides are supported")
+    limits = model.jnt_range[index] if model.jnt_limited[index] else (-math.inf, math.inf)
+    effort = model.jnt_actfrcrange[index, 1] if model.jnt_actfrclimited[index] else math.inf
+    joint = Joint(
+        name,
+        model.jnt_axis[index].copy(),
+        float(limits[0]),
+        float(limits[1]),
+        driver=name,
+        prismatic=bool(model.jnt_type[index] == _SLIDE),
+        effort=float(effort),
+    )
+    ties = (model.eq_type == int(mujoco.mjtEq.mjEQ_JOINT)) & (model.eq_active0 != 0)
+    for tie in np.flatnonzero(ties & (model.eq_obj1id == index) & (model.eq_obj2id >= 0)):
+        constant, slope, *higher = model.eq_data[tie, :5].tolist()
+        if not any(higher):  # a joint that is tied otherwise counts as moving on its own
+            driver = model.eq_obj2id[tie]
+            offset = _reference(model, index) + constant - slope * _reference(model, driver)
+            return replace(
+                joint, driver=_joint_name(model, driver), multiplier=slope, offset=offset
+            )
+    return joint
+
+
+def _geom_pieces(model: mujoco.MjModel, geom: int, body: str) -> Pieces:
+    kind, size = mujoco.mjtGeom(model.geom_type[geom]), model.geom_size[geom]
+    if kind == _GEOM.mjGEOM_SPHERE:
+        local = pieces.sphere(size[0])
+    elif kind == _GEOM.mjGEOM_CAPSULE:
+        local = pieces.capsule(size[0], 2 * size[1])
+    elif kind == _GEOM.mjGEOM_CYLINDER:
+        local = compact_cylinder(size[0], 2 * size[1])
+    elif kind == _GEOM.mjGEOM_BOX:
+        local = pieces.box(2 * size)
+    elif kind == _GEOM.mjGEOM_ELLIPSOID:
+        local = compact_hull(spread_directions(_ELLIPSOID_VERTICES) * _ELLIPSOID_GROWTH * size)
+    elif kind == _GEOM.mjGEOM_PLANE:
+        local = pieces.box(_PLANE_SLAB).moved(pose_matrix((0, 0, -_PLANE_SLAB[2] / 2)))
+    elif kind == _GEOM.mjGEOM_MESH:
+        mesh = model.geom_dataid[geom]
+        vertices = model.mesh_vert[model.mesh_vertadr[mesh] :][: model.mesh_vertnum[mesh]]
+        local = compact_hull(vertices.astype(float))
+    else:
+        warn(f"a height field or distance field of '{body}' counts as its bounding box")
+        centre, half = model.geom_aabb[geom].reshape(2, 3)
+        local = pieces.box(2 * half).moved(pose_matrix(centre))
+    return local.moved(_pose(model.geom_pos[geom], model.geom_quat[geom]))
+
+
+def _excluded_pairs(model: mujoco.MjModel, names: list[str]) -> dict[Pair, str]:
+    """The model's excluded pairs, and neighbours that have several joints between them."""
+    pairs = {
+        frozenset((names[parent], names[body])): "adjacent"
+        for body, parent in enumerate(model.body_parentid)
+        if parent > 0 and model.body_jntnum[body] > 1
+    }
+    for signature in model.exclude_signature.tolist():
+        pairs[frozenset((names[signature >> 16], names[signature & 0xFFFF]))] = "MJCF: excluded"
+    return pairs
+
+
+def _keyframes(model: mujoco.MjModel) -> list[dict[str, float]]:
+    keys = {model.key(index).name: model.key_qpos[index] for index in range(model.nkey)}
+    addresses = {_joint_name(model, j): model.jnt_qposadr[j] for j in range(model.njnt)}
+    return [
+        {joint: float(keys[name][address]) for joint, address in addresses.items()}
+        for name in READY_NAMES
+        if name in keys
+    ]
+
+
+def _pose(position: np.ndarray, mujoco_quat: np.ndarray) -> np.ndarray:
+    return pose_matrix(position, np.roll(mujoco_quat, -1))
