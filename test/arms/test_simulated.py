@@ -10,7 +10,7 @@ from xsafe_ros.model.robot import Joint, Link
 
 XARM = Robot.load("xarm7")
 TABLE = Box("table", size=(2, 2, 0.1), position=(0, 0, -0.05))
-INTO_TABLE = dict(joint2=0.5, joint4=0.8, joint6=0.3)
+INTO_TABLE = {"joint2": 0.5, "joint4": 0.8, "joint6": 0.3}
 # A ball of radius 0.05 that slides along x: every clearance is known by heart.
 SLIDE = Joint("x", np.array([1.0, 0, 0]), -1, 1, "x", prismatic=True, velocity=1.0)
 BALL = Robot("ball", (Link("ball", -1, np.eye(4), SLIDE, pieces.sphere(0.05)),), ["x"])
@@ -85,7 +85,7 @@ def test_the_table_stops_the_arm():
 
 def test_the_arm_hits_itself():
     arm = SimulatedArm(XARM)
-    arm.command(dict(joint2=0.3, joint4=0.0, joint6=1.2))
+    arm.command({"joint2": 0.3, "joint4": 0.0, "joint6": 1.2})
     arm.advance(1.0)
     assert arm.contacts.touching
     assert {name for pair in arm.contacts.touching for name in pair} <= set(XARM.link_index)
