@@ -2,7 +2,9 @@
 
 import signal
 import sys
+import tempfile
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -11,7 +13,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from xsafe_ros.errors import XSafeError
+from xsafe_ros.errors import ParameterError, XSafeError
+from xsafe_ros.nodes.parameter_files import with_readable_files
 
 _WAKE_PERIOD = 0.1  # s; Python handles a signal only once the executor's wait returns
 
@@ -41,8 +44,7 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int
     stop = _StopRequest()
     node = None
     try:
-        if not _init(args):
-            return 1
+        _init(sys.argv if args is None else args)
         node = make_node()
         stop.may_interrupt = False
         _spin(node, stop)
@@ -62,16 +64,13 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int
     return 0
 
 
-def _init(args: Sequence[str] | None) -> bool:
-    try:
-        rclpy.init(
-            args=None if args is None else list(args),
-            signal_handler_options=SignalHandlerOptions.NO,
-        )
-    except RuntimeError as error:  # a wrong ROS argument or an unreadable parameter file
-        print(f"error: {error}", file=sys.stderr)
-        return False
-    return True
+def _init(args: Sequence[str]) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        args = with_readable_files(args, Path(folder))
+        try:
+            rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise ParameterError(f"bad ROS arguments: {error}") from None
 
 
 def _spin(node: Node, stop: _StopRequest) -> None:

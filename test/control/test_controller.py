@@ -1,0 +1,202 @@
+"""Holds, watchdogs and the fallback."""
+
+import re
+
+import numpy as np
+import pytest
+from support.control_loop import INTO_TABLE, READY, TABLE, Loop, turned, xarm7
+
+from xsafe_ros import SafetyFilter
+from xsafe_ros.control.controller import Controller
+from xsafe_ros.control.markers import Action, Kind, Marker
+from xsafe_ros.control.scene import Scene
+from xsafe_ros.control.settings import ControlSettings
+
+FAR = turned(2.5)
+JOINTS = [f"joint{index}" for index in range(1, 8)]
+
+
+def moving(**settings):
+    loop = Loop(**settings)
+    loop.send(FAR)
+    loop.run(60)
+    return loop
+
+
+def assert_holds(loop, key, text=""):
+    tick = loop.run(90)
+    assert (tick.state, tick.cause.key) == ("held", key)
+    assert text in tick.cause.detail
+    assert np.ptp(loop.commands[-5:], axis=0).max() == 0
+
+
+def assert_only_a_new_target_resumes(loop):
+    held = loop.commands[-1]
+    assert np.array_equal(loop.run(20).command, held)
+    loop.send(READY)
+    assert np.array_equal(loop.run(300).command, READY)
+    loop.assert_within_limits()
+
+
+def test_nothing_is_commanded_before_every_joint_has_a_state():
+    guard = SafetyFilter(xarm7())
+    controller = Controller(guard, ControlSettings(), Scene(guard))
+    controller.receive_joint_state(0.0, ["wheel", *JOINTS[:0:-1]], [9.0, *READY[:0:-1]])
+    tick = controller.tick(0.0)
+    assert tick.command is None
+    assert tick.cause == ("no_joint_state", "waiting for joint states of joint1")
+    controller.receive_joint_state(0.01, ["joint1"], [0.0])
+    assert np.array_equal(controller.tick(0.01).command, READY)
+
+
+def test_a_target_from_before_the_first_scene_is_dropped():
+    loop = moving(require_scene=True)
+    assert_holds(loop, "no_scene")
+    loop.send(FAR)
+    loop.run(1)
+    loop.mark()
+    assert np.array_equal(loop.run(20).command, READY)
+
+
+def test_a_bad_target_holds():
+    loop = moving()
+    loop.controller.refuse_target("nonsense")
+    assert_holds(loop, "bad_target", "nonsense")
+    assert_only_a_new_target_resumes(loop)
+
+
+def test_a_silent_policy_brakes_the_arm():
+    loop = moving(target_timeout=0.5)
+    loop.run(10)
+    assert_holds(loop, "stale_target")
+    loop.assert_within_limits()
+
+
+def test_a_chunk_longer_than_the_timeout_runs_to_its_end():
+    loop = Loop(target_timeout=0.1)
+    loop.send(turned(0.3), [1.0])
+    tick = loop.run(240)
+    assert np.array_equal(tick.command, turned(0.3)) and tick.cause.key == "no_target"
+
+
+def test_stale_joint_states_hold():
+    loop = moving()
+    loop.reporting = False
+    assert_holds(loop, "stale_joint_state", "joint1")
+    loop.send(FAR)
+    loop.run(1)
+    loop.reporting = True
+    assert_only_a_new_target_resumes(loop)
+
+
+@pytest.mark.parametrize(
+    ("names", "positions", "text"),
+    [
+        (JOINTS, [np.nan] * 7, "nan"),
+        (JOINTS, [0.0] * 6, "wrong length"),
+        ([*JOINTS, "joint3"], [0.0] * 8, "'joint3' is repeated"),
+        (JOINTS, np.degrees(READY), "far outside"),
+        (["drive_joint"], [np.inf], "drive_joint"),
+    ],
+)
+def test_a_bad_joint_state_holds(names, positions, text):
+    loop = moving()
+    loop.reporting, loop.gripper = names != JOINTS and len(names) == 1, None
+    loop.controller.receive_joint_state(loop.now, names, positions)
+    assert_holds(loop, "bad_joint_state", text)
+    loop.reporting, loop.gripper = True, 0.0
+    assert_only_a_new_target_resumes(loop)
+
+
+def test_a_bad_marker_holds_until_it_is_deleted():
+    loop = moving()
+    loop.mark(Marker("label", 3, kind=Kind.TEXT_VIEW_FACING))
+    assert_holds(loop, "bad_scene", "label/3")
+    loop.mark()
+    assert_holds(loop, "bad_scene", "TEXT_VIEW_FACING")
+    loop.mark(Marker("label", 3, action=Action.DELETE))
+    assert_only_a_new_target_resumes(loop)
+
+
+def test_a_stale_scene_holds():
+    loop = Loop(scene_timeout=0.2)
+    loop.mark()
+    loop.send(FAR)
+    assert_holds(loop, "stale_scene")
+
+
+def test_a_late_scene_pauses_the_motion():
+    loop = moving()
+    loop.scene.waiting_since = loop.now
+    assert_holds(loop, "late_scene")
+    loop.scene.waiting_since = None
+    assert np.array_equal(loop.run(400).command, FAR)
+    loop.assert_within_limits()
+
+
+def test_a_clock_that_jumps_back_makes_every_input_stale():
+    loop = moving()
+    loop.now, loop.reporting = 1.0, False
+    assert loop.run(1).cause.key == "stale_joint_state"
+    loop.reporting = True
+    loop.run(60)
+    assert_only_a_new_target_resumes(loop)
+
+
+def test_a_stuck_arm_restarts_from_where_it_is():
+    loop = moving()
+    loop.obedience = 0.0
+    stuck = loop.measured
+    loop.run(150)
+    assert "tracking_error" in loop.causes
+    assert any(tick.command is None for tick in loop.ticks)
+    jumps = np.flatnonzero(np.abs(np.diff(loop.commands, axis=0)).max(axis=1) > 0.0076)
+    assert len(jumps) == 1 and (loop.commands[jumps[0] + 1 :] == stuck).all()
+
+
+def test_a_slow_arm_that_catches_up_sees_no_jump():
+    loop = Loop()
+    loop.obedience = 0.03
+    loop.send(FAR)
+    for _ in range(300):  # a servo keeps going to its last command
+        if loop.run(1).command is None:
+            loop.measured += loop.obedience * (loop.commands[-1] - loop.measured)
+    assert "tracking_error" in loop.causes and loop.ticks[-1].cause.key == "no_target"
+    loop.assert_within_limits()
+
+
+def test_an_arm_that_was_moved_unseen_is_not_pulled_back():
+    loop = Loop()
+    loop.reporting = False
+    loop.run(60)
+    loop.measured, loop.obedience, loop.reporting = turned(0.1), 0.0, True
+    assert np.array_equal(loop.run(60).command, turned(0.1))
+
+
+@pytest.mark.parametrize("broken", ["filter", "free_fraction"])
+def test_an_internal_error_holds(broken, monkeypatch):
+    loop = moving()
+    loop.expects_errors = True
+    monkeypatch.setattr(loop.guard, broken, lambda *_: 1 / 0)
+    assert_holds(loop, "internal_error", "ZeroDivisionError")
+    assert (loop.peak(2) <= 8.001) == (broken == "filter")
+
+
+def test_the_fallback_gains_clearance_within_the_limits():
+    loop, replies = Loop([TABLE]), []
+    loop.send(INTO_TABLE)
+    loop.run(300)
+    loop.controller.request_retreat(lambda *reply: replies.append(reply))
+    loop.run(60)
+    ((success, message),) = replies
+    before, after = map(float, re.findall(r"\d\.\d+", message))
+    assert success and after > before + 0.001
+    assert after == pytest.approx(loop.controller.clearance()[0], abs=1e-5)
+    loop.assert_within_limits()
+
+
+def test_the_fallback_is_refused_in_a_hold():
+    loop, replies = Loop(require_scene=True), []
+    loop.controller.request_retreat(lambda *reply: replies.append(reply))
+    loop.run(1)
+    assert replies[0][0] is False and "no_scene" in replies[0][1]

@@ -1,0 +1,62 @@
+import numpy as np
+from support.control_loop import READY, Loop, tool_position, turned
+from support.vendor import VendorArm
+
+from xsafe_ros import Box
+from xsafe_ros.control.markers import Marker
+
+BETWEEN_FINGERS = tuple(tool_position(READY) + np.array([0.0, 0.0, 0.01]))
+PEG = Box("peg", (0.02, 0.02, 0.02), position=BETWEEN_FINGERS)
+
+
+def test_a_free_target_is_passed_on_and_clipped_to_the_range():
+    loop = Loop()
+    assert loop.run(1).others == {}
+    loop.send([*READY, 0.4])
+    assert loop.run(1).others == {"drive_joint": 0.4}
+    loop.send([2.0], names=["drive_joint"])
+    assert loop.run(20).others == {"drive_joint": 0.85}
+
+
+def test_a_target_for_the_gripper_alone_leaves_the_arm_moving():
+    loop = Loop()
+    loop.send(turned(0.3))
+    loop.send([0.5], names=["drive_joint"])
+    tick = loop.run(100)
+    assert np.array_equal(tick.command, turned(0.3)) and tick.others == {"drive_joint": 0.5}
+
+
+def test_the_gripper_keeps_time_with_the_chunk():
+    loop = Loop()
+    loop.send([[*turned(0.2), 0.0], [*turned(0.2), 0.8]], [0.5, 1.0])
+    assert loop.run(95).others == {"drive_joint": 0.0}
+    assert 0.3 <= loop.run(55).others["drive_joint"] <= 0.41
+    assert loop.run(70).others == {"drive_joint": 0.8}
+
+
+def test_a_travel_into_an_obstacle_is_withheld():
+    assert VendorArm(shapes=[PEG]).obstacle_clearance(READY, 0.85) < 0
+    loop = Loop([PEG])
+    loop.send([*READY, 0.85])
+    tick = loop.run(100)
+    assert tick.others == {} and (tick.state, tick.cause.key) == ("masked", "gripper_blocked")
+    loop.send([*READY, 0.2])
+    tick = loop.run(20)
+    assert tick.others == {"drive_joint": 0.2} and tick.state == "free"
+
+
+def test_a_travel_stops_when_an_obstacle_appears_in_it():
+    loop = Loop()
+    loop.send([*READY, 0.85])
+    loop.run(5)
+    loop.mark(Marker("peg", position=BETWEEN_FINGERS, scale=PEG.size))
+    loop.run(100)
+    assert VendorArm(shapes=[PEG]).obstacle_clearance(READY, loop.gripper) > 0.005
+
+
+def test_a_gripper_with_no_state_counts_as_anywhere():
+    loop = Loop([PEG])
+    assert loop.controller.clearance()[0] > 0.01
+    loop.gripper = None
+    loop.run(210)
+    assert loop.controller.clearance()[0] <= 0

@@ -1,0 +1,59 @@
+"""The sample file and the manual agree with the declarations."""
+
+import pytest
+import yaml
+from support.ros import ROOT
+
+from xsafe_ros import ParameterError
+from xsafe_ros.control.causes import Key
+from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS
+from xsafe_ros.nodes.lifecycle import LifecycleSettings
+from xsafe_ros.nodes.parameter_files import with_readable_files
+
+DECLARED = {
+    name: declaration
+    for settings in (LifecycleSettings, *FILTER_NODE_SETTINGS)
+    for name, declaration in settings.declarations().items()
+}
+
+
+def read(path):
+    return (ROOT / path).read_text(encoding="utf-8")
+
+
+def test_the_sample_file_spells_out_every_default():
+    values = yaml.safe_load(read("config/xarm7.yaml"))["/**/xsafe"]["ros__parameters"]
+    checked = {name: DECLARED[name].checked(name, value) for name, value in values.items()}
+    assert checked == {name: declaration.default for name, declaration in DECLARED.items()}
+
+
+@pytest.mark.parametrize("name", DECLARED)
+def test_the_manual_has_the_parameter(name):
+    declaration = DECLARED[name]
+    (row,) = (r for r in read("docs/parameters.md").splitlines() if r.startswith(f"| `{name}` |"))
+    _, default, span, live, meaning = (cell.strip() for cell in row.strip("|").split("|"))
+    assert declaration.checked(name, yaml.safe_load(default.strip("`"))) == declaration.default
+    assert (meaning, bool(live)) == (declaration.meaning, declaration.live)
+    assert all(choice in span for choice in declaration.choices)
+    assert not declaration.limits or "{:g} to {:g}".format(*declaration.limits) in span
+
+
+def test_the_manual_explains_every_cause():
+    assert [key for key in Key if f"| `{key.value}` |" not in read("docs/interfaces.md")] == []
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_only_integers_among_floats_are_rewritten(tmp_path, encoding):
+    path = tmp_path / "p.yaml"
+    path.write_bytes("# é\r\na: [1, 5e-3, -2]\r\nb: [1, 2]\r\nc: ['1', 0.5]\r\n".encode(encoding))
+    _, copy = with_readable_files(["--params-file", str(path)], tmp_path)
+    assert read(copy) == "# é\na: [1.0, 5e-3, -2.0]\nb: [1, 2]\nc: ['1', 0.5]\n"
+
+
+def test_an_unreadable_file_is_named(tmp_path):
+    args = ["--params-file", str(tmp_path / "p.yaml")]
+    with pytest.raises(ParameterError, match=r"cannot read.*p\.yaml"):
+        with_readable_files(args, tmp_path)
+    (tmp_path / "p.yaml").write_text("a: [1")
+    with pytest.raises(ParameterError, match=r"p\.yaml is not valid YAML"):
+        with_readable_files(args, tmp_path)

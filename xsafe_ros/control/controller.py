@@ -1,0 +1,292 @@
+"""One tick of the filter. Time is an argument, in seconds on any clock."""
+
+import math
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.gripper import Gripper, Range
+from xsafe_ros.control.joint_states import JointStates
+from xsafe_ros.control.limits import StepLimits
+from xsafe_ros.control.motion import Motion, Outcome
+from xsafe_ros.control.policy import Policy
+from xsafe_ros.control.reference import Point
+from xsafe_ros.control.scene import Scene
+from xsafe_ros.control.settings import ControlSettings
+from xsafe_ros.control.targets import Target
+from xsafe_ros.control.tool_speed import Tools
+from xsafe_ros.control.tracking import Tracking
+from xsafe_ros.safeguard.filter import SafetyFilter
+from xsafe_ros.safeguard.result import Status
+
+_BRAKING = Cause(Key.BRAKING, "slowing or stopped before an obstacle or a joint limit")
+_RETREATING = Cause(Key.FALLBACK_REQUESTED, "retreating to the centre of the local polytope")
+_HARD_STOP = Cause(
+    Key.HARD_STOP, "an obstacle is inside the braking distance; the acceleration limit was broken"
+)
+
+
+class Tick(NamedTuple):
+    """What one tick decided.
+
+    Attributes:
+        command: The arm's position, or None when nothing may be sent.
+        others: The positions to pass on to unfiltered joints.
+        following: Whether a target was being followed.
+    """
+
+    command: np.ndarray | None
+    others: dict[str, float]
+    state: Status
+    cause: Cause | None
+    following: bool = False
+
+
+@dataclass
+class _Retreat:
+    reply: Callable[[bool, str], None]
+    clearance_before: float = math.nan
+    goal: Point | None = None
+
+
+class Controller:
+    """Turns joint states, targets and the scene into one command a tick.
+
+    On any fault the arm brakes along its proved path and then repeats its last command. The
+    target is dropped, so that only a new one moves the arm again. Not thread safe.
+
+    Attributes:
+        incidents: The latest fault of each kind that began, however briefly, until it is removed.
+    """
+
+    def __init__(self, guard: SafetyFilter, settings: ControlSettings, scene: Scene) -> None:
+        self.guard = guard
+        self.scene = scene
+        self.joint_states = JointStates(guard.robot, settings)
+        self.incidents: dict[Key, Cause] = {}
+        self._tools = Tools(guard.robot, settings.tool_links)
+        self._retreat: _Retreat | None = None
+        self.reset()
+        self.configure(settings)
+        for gripper in self._grippers:  # the first check of a joint is too slow for a tick
+            guard.travel_is_free(np.zeros(guard.robot.dof), gripper.name, *gripper.range)
+
+    def configure(self, settings: ControlSettings) -> None:
+        """Take on new settings, and those of the guard."""
+        self._limits = StepLimits.of(self.guard.robot, settings, self.guard.settings)
+        self.settings = self.joint_states.settings = settings
+        if self._motion:
+            self._motion.limits = self._limits
+
+    def reset(self) -> None:
+        """Forget every command and target; the next tick starts from the measured pose."""
+        robot = self.guard.robot
+        self._end_retreat(Cause(Key.NOT_ACTIVE, "the filter was stopped"))
+        self.incidents.clear()
+        self._motion: Motion | None = None
+        self._policy = Policy()
+        self._tracking = Tracking(robot.joint_names)
+        self._grippers = [Gripper(robot.joints[name]) for name in robot.other_joint_names]
+        self._ranges = {gripper.name: gripper.range for gripper in self._grippers}
+        self._correcting = False
+        self._last_cause: Cause | None = None
+        self._time = self._ticked_at = -math.inf
+
+    @property
+    def moving(self) -> bool:
+        return self._motion is not None and not self._motion.at_rest
+
+    @property
+    def pose(self) -> np.ndarray | None:
+        """The last command, or else the measured pose. Safe to read from another thread."""
+        motion = self._motion
+        return motion.q if motion else self.joint_states.arm
+
+    def clearance(self) -> tuple[float, tuple[str, str] | None]:
+        """The distance and names of the nearest pair at `pose`."""
+        q = self.pose
+        if q is None:
+            return math.nan, None
+        nearest = self.guard.clearance(q, self._ranges)
+        return nearest.distance, nearest.pair
+
+    def receive_joint_state(
+        self, now: float, names: Sequence[str], positions: Sequence[float]
+    ) -> None:
+        self._note_time(now)
+        before = self.joint_states.arm
+        fault = self.joint_states.receive(now, names, positions)
+        measured = self.joint_states.arm
+        if fault:
+            self.incidents[fault.key] = fault
+            self._policy.drop()
+        elif self._motion and measured is not None and measured is not before:
+            self._tracking.observe(now, measured, self._motion.q, self.settings.max_tracking_error)
+
+    def receive_target(self, now: float, target: Target) -> None:
+        self._note_time(now)
+        self._policy.receive(now, target)
+
+    def refuse_target(self, problem: str) -> None:
+        """Hold, for a malformed target, until a good one comes."""
+        cause = self.incidents[Key.BAD_TARGET] = Cause(Key.BAD_TARGET, problem)
+        self._policy.drop(cause)
+
+    def request_retreat(self, reply: Callable[[bool, str], None]) -> None:
+        """Stop, then move to the local Chebyshev centre. `reply` gets success and a message."""
+        if self._retreat:
+            reply(False, "a retreat is already under way")
+        else:
+            self._retreat = _Retreat(reply)
+
+    def is_due(self, now: float) -> bool:
+        """False on the heels of a late tick, when another would make a burst."""
+        return not 0 <= now - self._ticked_at < self._limits.period / 2
+
+    def tick(self, now: float) -> Tick:
+        """Work out the next command. Never raises."""
+        self._ticked_at = now
+        try:
+            tick = self._tick(now)
+        except Exception as error:
+            tick = self._survive(error)
+        if tick.cause and tick.cause.is_fault and tick.cause != self._last_cause:
+            self.incidents[tick.cause.key] = tick.cause
+        self._last_cause = tick.cause
+        return tick
+
+    def brake(self, cause: Cause) -> Tick:
+        """A tick that holds. Never raises."""
+        if self._motion is None:
+            return Tick(None, {}, Status.HELD, cause)
+        try:
+            outcome = self._motion.brake(self._ranges)
+        except Exception:
+            self._motion.halt()  # nothing can be proved; the caller reports the error
+            outcome = Outcome.CLEAR
+        if outcome is Outcome.HARD_STOP:
+            if cause.is_fault:
+                self.incidents[cause.key] = cause
+            cause = _HARD_STOP
+        # A command at rest that is far from the arm asks for a move that nobody proved.
+        silent = self._tracking.too_far and self._motion.at_rest
+        return Tick(
+            None if silent else self._motion.q, self._gripper_commands(), Status.HELD, cause
+        )
+
+    def _tick(self, now: float) -> Tick:
+        self._note_time(now)
+        for gripper in self._grippers:
+            gripper.observe(now, self.joint_states.position(now, gripper.name))
+            self._ranges[gripper.name] = gripper.range
+        fault = self._pose_fault(now) or self.scene.fault(now, self.settings)
+        if fault:
+            if fault.key is not Key.LATE_SCENE:  # that is a pause; the input itself is good
+                self._policy.drop()
+                self._end_retreat(fault)
+            return self.brake(fault)
+        assert self._motion
+        if self._retreat:
+            self._policy.drop()
+            return self._continue_retreat(self._motion, self._retreat)
+        self._policy.expire(now, self.settings.target_timeout, self._motion.q)
+        self._move_grippers(now, self._motion)
+        if self._policy.absence:
+            return self.brake(self._policy.absence)
+        return self._follow(self._motion)
+
+    def _note_time(self, now: float) -> None:
+        if now < self._time:  # the clock jumped back, so the age of every input is unknown
+            self.joint_states.forget()
+            self._policy.drop()
+            if self._motion:
+                self._tracking.lose(Cause(Key.STALE_JOINT_STATE, "the clock jumped back"))
+        self._time = now
+
+    def _pose_fault(self, now: float) -> Cause | None:
+        """Why the command may not be where the arm is. Starts or restarts it when it can."""
+        fault = self.joint_states.fault(now)
+        if fault:
+            if self._motion:
+                self._tracking.lose(fault)
+            return fault
+        doubt = self._tracking.doubt
+        if self._motion is None or (doubt and self._motion.at_rest and self._tracking.resolve()):
+            assert self.joint_states.arm is not None
+            self._motion = Motion(self.guard, self._limits, self._tools, self.joint_states.arm)
+            return doubt  # one tick on the spot, so that the restart is not mixed with a step
+        return self._tracking.doubt
+
+    def _follow(self, motion: Motion) -> Tick:
+        # While the filter corrects, the chunk runs on: it may lead away from the obstacle again.
+        wish = self._policy.arm_goal(motion, self.settings, leashed=not self._correcting)
+        wish = motion.within_speed(wish)
+        result = self.guard.filter(motion.q, wish, self._ranges)
+        state, cause = result.statuses[0], None
+        if state is not Status.FREE:
+            cause = Cause(Key.CORRECTED, result.causes[0])
+            wish = motion.within_speed(result.actions[0])
+        self._correcting = cause is not None
+        outcome = motion.steer(wish, self._ranges)
+        if outcome is Outcome.HARD_STOP:
+            state, cause = Status.HELD, _HARD_STOP
+        elif cause is None:
+            cause = _BRAKING if outcome is Outcome.SLOWED else self._gripper_cause()
+            state = Status.MASKED if cause else state
+            self._correcting = outcome is Outcome.SLOWED and motion.at_rest
+        return Tick(motion.q, self._gripper_commands(), state, cause, following=True)
+
+    def _move_grippers(self, now: float, motion: Motion) -> None:
+        def is_free(name: str, start: float, end: float) -> bool:
+            rest = {other: span for other, span in self._ranges.items() if other != name}
+            return self.guard.travel_is_free(motion.q, name, start, end, rest)
+
+        def arm_can_brake(name: str, span: Range) -> bool:
+            return motion.can_brake({**self._ranges, name: span})
+
+        for gripper in self._grippers:
+            position = gripper.measured if gripper.command is None else gripper.command
+            goal = self._policy.other_goal(now, gripper.name, position)
+            gripper.request(now, goal, is_free, arm_can_brake)
+            self._ranges[gripper.name] = gripper.range
+
+    def _gripper_commands(self) -> dict[str, float]:
+        return {g.name: g.command for g in self._grippers if g.command is not None}
+
+    def _gripper_cause(self) -> Cause | None:
+        for gripper in self._grippers:
+            if gripper.blocked:
+                return Cause(Key.GRIPPER_BLOCKED, f"'{gripper.name}' has no free way to its target")
+        return None
+
+    def _continue_retreat(self, motion: Motion, retreat: _Retreat) -> Tick:
+        if retreat.goal is None:
+            if not motion.at_rest:
+                return self.brake(_RETREATING)
+            retreat.clearance_before = self.clearance()[0]
+            retreat.goal = Point(self.guard.retreat(motion.q, self._ranges), self._limits)
+        outcome = motion.steer(motion.within_speed(retreat.goal.advance(motion.q)), self._ranges)
+        if outcome is Outcome.HARD_STOP:
+            self._end_retreat(_HARD_STOP)
+            return Tick(motion.q, self._gripper_commands(), Status.HELD, _HARD_STOP)
+        if motion.at_rest:
+            before, after = retreat.clearance_before, self.clearance()[0]
+            self._retreat = None
+            retreat.reply(True, f"clearance {before:.5f} m before, {after:.5f} m after")
+        return Tick(motion.q, self._gripper_commands(), Status.FALLBACK, _RETREATING)
+
+    def _end_retreat(self, cause: Cause) -> None:
+        retreat, self._retreat = self._retreat, None
+        if retreat:
+            retreat.reply(False, str(cause))
+
+    def _survive(self, error: Exception) -> Tick:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        cause = Cause(Key.INTERNAL_ERROR, f"{error!r} in {place.name}, line {place.lineno}")
+        self._policy.drop(cause)
+        self._end_retreat(cause)
+        return self.brake(cause)

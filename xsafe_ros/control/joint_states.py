@@ -1,0 +1,96 @@
+"""What is known of the measured joints. Messages are merged by name and age by time of receipt."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.settings import ControlSettings
+from xsafe_ros.model.robot import Robot
+
+_OVERTRAVEL = 0.5  # rad or m past a joint's limit beyond which a reading is in the wrong unit
+
+
+class JointStates:
+    """The latest reading of each joint.
+
+    Attributes:
+        arm: The latest position of each filtered joint; None until each has had one.
+    """
+
+    def __init__(self, robot: Robot, settings: ControlSettings) -> None:
+        self.settings = settings
+        self.arm: np.ndarray | None = None
+        self._robot = robot
+        self._joints = {n: robot.joints[n] for n in (*robot.joint_names, *robot.other_joint_names)}
+        self._readings: dict[str, tuple[float, float]] = {}  # position and time of receipt
+        self._faults: dict[str, tuple[Cause, float]] = {}
+        self._arm_time = -math.inf  # of the oldest reading in `arm`
+
+    def receive(self, now: float, names: Sequence[str], positions: Sequence[float]) -> Cause | None:
+        """Take in a message. A malformed one marks the joints that it names, and is returned."""
+        ours = [name for name in names if name in self._joints]
+        if not ours or len(positions) == 0:  # another robot's, or velocities only
+            return None
+        problem = self._problem(ours, names, positions)
+        if problem:
+            cause = Cause(Key.BAD_JOINT_STATE, problem)
+            self._faults.update(dict.fromkeys(ours, (cause, now)))
+            return cause
+        for name, position in zip(names, positions, strict=True):
+            if name in self._joints:
+                self._readings[name] = (position, now)
+                self._faults.pop(name, None)
+        filtered = self._robot.joint_names
+        if any(name in filtered for name in ours) and all(n in self._readings for n in filtered):
+            arm, times = zip(*(self._readings[name] for name in filtered), strict=True)
+            self.arm, self._arm_time = np.array(arm, dtype=float), min(times)
+        return None
+
+    def forget(self) -> None:
+        """Make every reading stale."""
+        self._readings = {name: (value, -math.inf) for name, (value, _) in self._readings.items()}
+        self._faults.clear()
+        self._arm_time = -math.inf
+
+    def fault(self, now: float) -> Cause | None:
+        """Why the arm may not move, if its measured pose is in doubt."""
+        for name, (cause, time) in self._faults.items():
+            if name in self._robot.joint_names or now - time <= self._timeout(name):
+                return cause
+        if now - self._arm_time <= self.settings.joint_state_timeout:
+            return None
+        lacking = ", ".join(n for n in self._robot.joint_names if self.position(now, n) is None)
+        if self.arm is None:
+            return Cause(Key.NO_JOINT_STATE, f"waiting for joint states of {lacking}")
+        timeout = self.settings.joint_state_timeout
+        return Cause(Key.STALE_JOINT_STATE, f"no joint state within {timeout:g} s for {lacking}")
+
+    def position(self, now: float, name: str) -> float | None:
+        """A joint's position, unless it is stale or in doubt."""
+        position, time = self._readings.get(name, (None, -math.inf))
+        return position if now - time <= self._timeout(name) and name not in self._faults else None
+
+    def positions(self, now: float) -> dict[str, float]:
+        """Every position that is fresh. Safe to call from another thread."""
+        readings = ((name, self.position(now, name)) for name in self._joints)
+        return {name: position for name, position in readings if position is not None}
+
+    def _timeout(self, name: str) -> float:
+        if name in self._robot.joint_names:
+            return self.settings.joint_state_timeout
+        return self.settings.gripper_state_timeout
+
+    def _problem(self, ours: list[str], names: Sequence[str], positions: Sequence[float]) -> str:
+        if len(names) != len(positions):
+            return f"wrong length: {len(positions)} positions for {len(names)} names"
+        if len(set(ours)) != len(ours):
+            return f"joint '{max(ours, key=ours.count)}' is repeated"
+        for name, position in zip(names, positions, strict=True):
+            joint = self._joints.get(name)
+            if joint and not math.isfinite(position):
+                return f"'{name}' is {position}, which is not finite"
+            if joint and not joint.lower - _OVERTRAVEL <= position <= joint.upper + _OVERTRAVEL:
+                return f"'{name}' is {position:g}, far outside {joint.lower:g} to {joint.upper:g}"
+        return ""

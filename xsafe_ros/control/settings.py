@@ -1,0 +1,97 @@
+"""The parameters of the control loop. The limits leave an xArm7 in servo mode some headroom."""
+
+from dataclasses import dataclass
+
+from xsafe_ros.parameters import Settings, parameter
+
+
+@dataclass(frozen=True)
+class ControlSettings(Settings):
+    rate: float = parameter(
+        200.0,
+        "Commands a second. An xArm takes at most 250.",
+        unit="Hz",
+        limits=(10.0, 2000.0),
+    )
+    max_velocity: float | tuple[float, ...] = parameter(
+        1.5,
+        "Speed limit of a joint. The robot's own limit and max_step * rate also apply.",
+        unit="rad/s or m/s",
+        limits=(0.001, 100.0),
+        per_joint=True,
+        live=True,
+    )
+    max_acceleration: float | tuple[float, ...] = parameter(
+        8.0,
+        "Acceleration limit of a joint, which also sets the braking distance.",
+        unit="rad/s² or m/s²",
+        limits=(0.01, 1e6),
+        per_joint=True,
+        live=True,
+    )
+    max_tool_speed: float = parameter(
+        0.7,
+        "Speed limit of the tool links. An xArm faults above about 1 m/s.",
+        unit="m/s",
+        limits=(0.001, 100.0),
+        live=True,
+    )
+    tool_links: tuple[str, ...] = parameter(
+        (),
+        "Links that max_tool_speed applies to. Empty: the farthest link fixed to each last joint.",
+        item=str,
+    )
+    path_tolerance: float = parameter(
+        0.03,
+        "How far the command may trail a chunk, or swing past its corners, before it is slowed.",
+        unit="rad or m",
+        limits=(0.001, 10.0),
+        live=True,
+    )
+    max_tracking_error: float = parameter(
+        0.2,
+        "Hold, and restart from the measured pose, when a joint is this far from its command.",
+        unit="rad or m",
+        limits=(0.001, 100.0),
+        live=True,
+    )
+    joint_state_timeout: float = parameter(
+        0.2,
+        "Hold when a filtered joint has had no state for this long.",
+        unit="s",
+        limits=(0.001, 60.0),
+        live=True,
+    )
+    gripper_state_timeout: float = parameter(
+        1.0,
+        "An unfiltered joint with no state for this long counts as anywhere in its range.",
+        unit="s",
+        limits=(0.001, 3600.0),
+        live=True,
+    )
+    target_timeout: float = parameter(
+        0.5,
+        "Brake when no target follows this long after the last one was due; 0 is off.",
+        unit="s",
+        limits=(0.0, 3600.0),
+        live=True,
+    )
+    require_scene: bool = parameter(
+        True,
+        "Hold until a first scene message arrives, even an empty one.",
+        live=True,
+    )
+    scene_timeout: float = parameter(
+        0.0,
+        "Hold when no scene message has come for this long; 0 is off.",
+        unit="s",
+        limits=(0.0, 3600.0),
+        live=True,
+    )
+    max_scene_delay: float = parameter(
+        0.1,
+        "Hold while a scene message has waited this long to take effect.",
+        unit="s",
+        limits=(0.001, 60.0),
+        live=True,
+    )

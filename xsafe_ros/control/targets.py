@@ -1,0 +1,109 @@
+"""A policy's message, checked and put in the robot's joint order."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from xsafe_ros.errors import InputError, suggestion
+from xsafe_ros.model.robot import Robot
+
+MAX_POINTS = 10_000
+MAX_POSITION = 1000.0  # rad or m; anything larger is garbage, and would overflow sooner or later
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """Waypoints in time.
+
+    Attributes:
+        times: (n,) increasing seconds after receipt.
+        arm: (n, dof) positions, or None when the message names unfiltered joints only.
+        others: (n,) positions of each unfiltered joint that it names.
+    """
+
+    times: np.ndarray
+    arm: np.ndarray | None
+    others: dict[str, np.ndarray]
+
+
+def checked_target(
+    robot: Robot,
+    names: Sequence[str] | None,
+    points: Sequence[Sequence[float]],
+    times: Sequence[float] = (0.0,),
+) -> Target:
+    """Build a Target, or raise InputError.
+
+    Args:
+        names: None for the filtered joints in order, which all the unfiltered ones may follow.
+    """
+    check_point_count(len(points))
+    if names is None:
+        names = _names_by_count(robot, len(points[0]))
+    _check_names(robot, names)
+    positions = _checked_positions(names, points)
+    column = {name: index for index, name in enumerate(names)}
+    others = {n: positions[:, column[n]] for n in robot.other_joint_names if n in column}
+    has_arm = len(others) < len(names)
+    arm = positions[:, [column[name] for name in robot.joint_names]] if has_arm else None
+    return Target(_checked_times(times, len(points)), arm, others)
+
+
+def check_point_count(count: int) -> None:
+    if count == 0:
+        raise InputError("the trajectory is empty")
+    if count > MAX_POINTS:
+        raise InputError(f"the trajectory has {count} points; the limit is {MAX_POINTS}")
+
+
+def _names_by_count(robot: Robot, count: int) -> list[str]:
+    every = [*robot.joint_names, *robot.other_joint_names]
+    if count not in (robot.dof, len(every)):
+        raise InputError(f"wrong length: {count} positions for {robot.dof} joints")
+    return every[:count]
+
+
+def _check_names(robot: Robot, names: Sequence[str]) -> None:
+    if not names:
+        raise InputError("the message has no joint names")
+    known = [*robot.joint_names, *robot.other_joint_names]
+    for name, count in Counter(names).items():
+        if name in robot.joints and name not in known:
+            raise InputError(f"joint '{name}' only mimics '{robot.joints[name].driver}'")
+        if name not in known:
+            raise InputError(f"unknown joint '{name[:80]}'{suggestion(name[:80], known)}")
+        if count > 1:
+            raise InputError(f"joint '{name}' is repeated")
+    missing = [name for name in robot.joint_names if name not in names]
+    if 0 < len(missing) < robot.dof:
+        raise InputError(f"the message is missing {', '.join(missing)}")
+
+
+def _checked_positions(names: Sequence[str], points: Sequence[Sequence[float]]) -> np.ndarray:
+    for index, point in enumerate(points):
+        if len(point) != len(names):
+            raise InputError(
+                f"wrong length: point {index} has {len(point)} positions for {len(names)} joints"
+            )
+    positions = np.array(points, dtype=float)
+    sound = np.abs(positions) <= MAX_POSITION
+    if not sound.all():
+        row, column = np.argwhere(~sound)[0]
+        raise InputError(
+            f"'{names[column]}' is {positions[row, column]} in point {row}; "
+            f"a position must be finite and within ±{MAX_POSITION:g}"
+        )
+    return positions
+
+
+def _checked_times(times: Sequence[float], count: int) -> np.ndarray:
+    if len(times) != count:
+        raise InputError(f"wrong length: {len(times)} times for {count} points")
+    if not 0 <= times[0] <= times[-1] < np.inf:
+        raise InputError(f"time_from_start runs from {times[0]:g} s to {times[-1]:g} s")
+    for index in range(1, count):
+        if not times[index] > times[index - 1]:
+            raise InputError(f"time_from_start does not increase at point {index}")
+    return np.array(times, dtype=float)

@@ -1,0 +1,62 @@
+"""Notices when the arm is not where it was commanded, and says when and where to restart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from xsafe_ros.control.causes import Cause, Key
+
+_SETTLING_TIME = 0.2  # s for which the measured arm must stand still
+_STILL_SHARE = 0.025  # of the tracking limit: what counts as standing still, or as on the spot
+
+
+class Tracking:
+    """Compares the measured arm with its command.
+
+    Attributes:
+        doubt: Set from when the arm is found or feared to be off its command until it is back.
+        too_far: Whether the last reading was beyond the limit.
+    """
+
+    def __init__(self, joint_names: Sequence[str]) -> None:
+        self.doubt: Cause | None = None
+        self.too_far = False
+        self._names = joint_names
+        self._anchor: np.ndarray | None = None
+        self._anchor_time = 0.0
+        self._on_the_spot = False
+        self._settled = False
+
+    def lose(self, cause: Cause) -> None:
+        """The arm went unobserved, and may have stopped short or been moved."""
+        self.doubt = cause
+        self._anchor = None
+        self._on_the_spot = self._settled = False
+
+    def observe(self, now: float, measured: np.ndarray, command: np.ndarray, limit: float) -> None:
+        """Compare a reading with the command of the same moment."""
+        errors = np.abs(measured - command)
+        worst = int(errors.argmax())
+        self.too_far = bool(errors[worst] > limit)
+        if self.too_far and not (self.doubt and self.doubt.key is Key.TRACKING_ERROR):
+            detail = f"'{self._names[worst]}' was {errors[worst]:.3f} from its command"
+            self.lose(Cause(Key.TRACKING_ERROR, f"{detail}; the limit is {limit:g}"))
+        if self.doubt is None:
+            return
+        still = _STILL_SHARE * limit
+        if self._anchor is None or np.abs(measured - self._anchor).max() > still:
+            self._anchor, self._anchor_time = measured, now
+        self._on_the_spot = bool(errors[worst] <= still)
+        self._settled = now - self._anchor_time >= _SETTLING_TIME
+
+    def resolve(self) -> bool:
+        """With the command at rest, end the doubt if possible; true if a restart is needed.
+
+        An arm that only lagged catches up, and the commands go on with no jump. Any other must
+        stand still first, so that the one jump in the commands is to where the arm already is.
+        """
+        restart = self._settled and not self._on_the_spot
+        if self._on_the_spot or restart:
+            self.doubt = None
+            self.too_far = self._on_the_spot = self._settled = False
+        return restart

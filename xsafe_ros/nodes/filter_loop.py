@@ -1,0 +1,132 @@
+"""A configured filter on its topics. Everything but scenes and markers runs on one thread."""
+
+import time
+from contextlib import ExitStack
+from typing import Any
+
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.timer import Timer
+from sensor_msgs.msg import JointState
+
+from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.controller import Controller, Tick
+from xsafe_ros.control.statistics import Statistics
+from xsafe_ros.errors import InputError
+from xsafe_ros.nodes.commands import CommandOutput
+from xsafe_ros.nodes.filter_settings import TopicSettings
+from xsafe_ros.nodes.lifecycle import ManagedNode
+from xsafe_ros.nodes.messages import TARGET_TYPES
+from xsafe_ros.nodes.scene_intake import SceneIntake
+from xsafe_ros.nodes.twin_markers import TwinMarkers, View
+from xsafe_ros.safeguard.filter import SafetyFilter
+
+# Best effort matches every publisher, and never delivers an old message late as if it were new.
+_STREAM = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
+_NO_CLOCK = Cause(Key.NO_CLOCK, "use_sim_time is set, and /clock is not running")
+_STOPPING = Cause(Key.NOT_ACTIVE, "the filter is stopping")
+_CLOCK_PATIENCE = 1.0  # s with no tick before the clock is blamed
+_LONGEST_STOP = 2.0  # s that a deactivation waits for the arm to brake
+
+
+class FilterLoop:
+    """Feeds a Controller from its topics, and publishes its ticks.
+
+    Attributes:
+        tick: The latest one; None until the first after `start`.
+    """
+
+    def __init__(
+        self, node: ManagedNode, controller: Controller, topics: TopicSettings, undo: ExitStack
+    ) -> None:
+        """Subscribe and advertise. Closing `undo` takes it all down again."""
+        self.controller = controller
+        self._node = node
+        self._period = 1 / controller.settings.rate
+        self._timer: Timer | None = None
+        self._nearest: tuple[str, ...] = ()
+        self._begin()
+        robot = controller.guard.robot
+        self._output = CommandOutput(node, robot.joint_names, topics, self._period)
+        undo.callback(self._output.close)
+        target_type, self._to_target = TARGET_TYPES[topics.target_type]
+        for kind, topic, callback in (
+            (JointState, "joint_states", self._on_joint_state),
+            (target_type, "policy/joint_targets", self._on_target),
+        ):
+            subscription = node.create_subscription(kind, topic, callback, _STREAM)
+            undo.callback(node.destroy_subscription, subscription)
+        positions = controller.joint_states.positions
+        undo.callback(SceneIntake(node, "scene/objects", controller.scene, positions).close)
+        undo.callback(TwinMarkers(node, "xsafe/markers", robot, self._view).close)
+
+    @property
+    def guard(self) -> SafetyFilter:
+        return self.controller.guard
+
+    def start(self) -> None:
+        self._begin()
+        self._timer = self._node.create_loop(self._period, self._on_timer)
+
+    def stop(self) -> None:
+        """Brake to rest along the proved path, then fall silent."""
+        if self._timer:
+            self._node.destroy_timer(self._timer)
+        deadline = time.monotonic() + _LONGEST_STOP
+        while self.controller.moving and time.monotonic() < deadline:
+            time.sleep(self._period)
+            self._output.publish(self.controller.brake(_STOPPING))
+        self.controller.reset()
+
+    def state(self) -> tuple[str, Cause | None]:
+        if time.monotonic() - self._ticked_at > _CLOCK_PATIENCE and self._node.simulated:
+            return "held", _NO_CLOCK
+        if self.tick is None:
+            return "held", Cause(Key.NOT_ACTIVE, "the filter is starting")
+        return self.tick.state.value, self.tick.cause
+
+    def figures(self) -> dict[str, str]:
+        """The measured values of the status."""
+        clearance, pair = self.controller.clearance()
+        self._nearest = pair or ()
+        statistics = self._statistics
+        mean, longest = statistics.take_compute_times()
+        return {
+            "nearest_pair": ", ".join(self._nearest),
+            "clearance": f"{clearance:.6f}",
+            "intervention_rate": f"{statistics.intervention_rate:.4f}",
+            "compute_time": f"{mean:.6f}",
+            "compute_time_max": f"{longest:.6f}",
+            "steps": str(statistics.steps),
+            "interventions": str(statistics.interventions),
+            "missed_ticks": str(statistics.missed_ticks),
+            "objects": str(len(self.guard.scene)),
+        }
+
+    def _begin(self) -> None:
+        self.controller.reset()
+        self.tick: Tick | None = None
+        self._statistics = Statistics(self._period)
+        self._ticked_at = time.monotonic()
+
+    def _on_timer(self) -> None:
+        now, started = self._node.now(), time.monotonic()
+        if self.controller.is_due(now):
+            self.tick = self.controller.tick(now)
+            self._ticked_at = time.monotonic()
+            self._output.publish(self.tick)
+            self._statistics.add(now, self.tick, self._ticked_at - started)
+
+    def _on_joint_state(self, message: JointState) -> None:
+        self.controller.receive_joint_state(self._node.now(), message.name, message.position)
+
+    def _on_target(self, message: Any) -> None:
+        try:
+            target = self._to_target(self.guard.robot, message)
+        except InputError as error:
+            self.controller.refuse_target(str(error))
+        else:
+            self.controller.receive_target(self._node.now(), target)
+
+    def _view(self) -> View:
+        measured = self.controller.joint_states.positions(self._node.now())
+        return View(self.controller.pose, measured, self.guard.scene, self._nearest)

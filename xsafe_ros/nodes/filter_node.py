@@ -1,0 +1,130 @@
+"""The filter as a lifecycle node. docs/interfaces.md describes its topics."""
+
+import gc
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+
+from xsafe_ros.collision.jit import cache_is_cold
+from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.controller import Controller
+from xsafe_ros.control.fixed_scene import GROUPS, TableSettings, fixed_scene
+from xsafe_ros.control.limits import StepLimits
+from xsafe_ros.control.scene import Scene
+from xsafe_ros.control.settings import ControlSettings
+from xsafe_ros.nodes.filter_loop import FilterLoop
+from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS, RobotSettings, TopicSettings
+from xsafe_ros.nodes.lifecycle import ManagedNode
+from xsafe_ros.nodes.running import run
+from xsafe_ros.nodes.status import StatusOutput
+from xsafe_ros.safeguard.filter import SafetyFilter
+from xsafe_ros.safeguard.settings import FilterSettings
+
+_STATUS_PERIOD = 0.05  # s
+_SWITCH_INTERVAL = 2e-4  # s that another thread may keep the tick waiting; Python's is 5 ms
+
+
+class FilterNode(ManagedNode):
+    def __init__(self) -> None:
+        super().__init__("xsafe", FILTER_NODE_SETTINGS, GROUPS)
+        self._loop: FilterLoop | None = None
+        self._undo = ExitStack()
+        self._status = StatusOutput(self, "xsafe/status")
+        self.create_steady_timer(_STATUS_PERIOD, self._report)
+        # In a group of its own, so that ticks go on while a reply is awaited.
+        group = MutuallyExclusiveCallbackGroup()
+        self.create_service(Trigger, "xsafe/fallback", self._on_fallback, callback_group=group)
+
+    def configure(self) -> None:
+        topics = self.parameters.settings(TopicSettings)
+        self._loop = FilterLoop(self, self._build_controller(), topics, self._undo)
+        # A full collection of all that was just built would take many ticks.
+        gc.unfreeze()
+        gc.collect()
+        gc.freeze()
+
+    def activate(self) -> None:
+        assert self._loop
+        self._loop.start()
+
+    def deactivate(self) -> None:
+        assert self._loop
+        self._loop.stop()
+        # The last status of a process that exits must not say that the arm is guarded.
+        self._status.publish("inactive", Cause(Key.NOT_ACTIVE, "the filter was stopped"), {})
+
+    def cleanup(self) -> None:
+        self._loop = None
+        self._undo.close()
+
+    def retune(self, changes: dict[str, Any]) -> None:
+        assert self._loop
+        controller, guard = self._loop.controller, self._loop.guard
+        for_guard = {n: v for n, v in changes.items() if n in FilterSettings.declarations()}
+        for_control = {n: v for n, v in changes.items() if n not in for_guard}
+        control = controller.settings.updated(**for_control)
+        StepLimits.of(guard.robot, control, guard.settings.updated(**for_guard))  # may refuse
+        if for_guard:
+            guard.configure(**for_guard)
+        controller.configure(control)
+
+    def _build_controller(self) -> Controller:
+        parameters = self.parameters
+        control, safeguard = (
+            parameters.settings(ControlSettings),
+            parameters.settings(FilterSettings),
+        )
+        robot = parameters.settings(RobotSettings).load()
+        frames, fixed = fixed_scene(robot, parameters.settings(TableSettings), parameters.grouped())
+        if cache_is_cold():
+            self.get_logger().info("compiling the collision kernels; this happens only once")
+        guard = SafetyFilter(robot, **vars(safeguard))
+        controller = Controller(guard, control, Scene(guard, frames, fixed))
+        names = ", ".join(shape.name for shape in fixed) or "none"
+        self.get_logger().info(
+            f"guarding {robot.dof} joints of {robot.name} at {control.rate:g} Hz "
+            f"with a margin of {safeguard.margin:g} m; fixed obstacles: {names}"
+        )
+        return controller
+
+    def _report(self) -> None:
+        if self._loop is None or self.phase != "active":
+            cause = Cause(Key.NOT_ACTIVE, f"the filter is {self.phase}, and sends no commands")
+            failure = Cause(Key.TRANSITION_FAILED, self.failure) if self.failure else None
+            self._status.publish(self.phase, failure or cause, {})
+            return
+        incidents = self._loop.controller.incidents
+        state, current = self._loop.state()
+        if current and current.is_fault:
+            incidents.pop(current.key, None)
+        if incidents:  # a fault that is already over still gets a status to itself
+            state, current = "held", incidents.pop(next(iter(incidents)))
+        if current and current.is_fault:
+            self._status.log(current)
+        self._status.publish(state, current, self._loop.figures())
+
+    async def _on_fallback(
+        self, _: Trigger.Request, response: Trigger.Response
+    ) -> Trigger.Response:
+        if self._loop is None or self.phase != "active":
+            response.message = f"the filter is {self.phase}"
+            return response
+        outcome: Future = Future()
+        self._loop.controller.request_retreat(lambda *reply: outcome.set_result(reply))
+        reply: Any = await outcome
+        response.success, response.message = reply
+        return response
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    return run(lambda: FilterNode().autostart(), args)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

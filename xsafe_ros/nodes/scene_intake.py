@@ -1,0 +1,179 @@
+"""Takes scene messages in on a thread of its own, so that a large one delays no tick."""
+
+import hashlib
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+from rclpy.subscription import Subscription
+from visualization_msgs.msg import MarkerArray
+
+from xsafe_ros.control.markers import Marker
+from xsafe_ros.control.scene import Scene
+from xsafe_ros.control.scene_order import SceneOrder
+from xsafe_ros.control.scene_store import SceneMessage
+from xsafe_ros.nodes.lifecycle import ManagedNode
+from xsafe_ros.nodes.messages import plain_marker
+
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef]
+
+MAX_MESSAGE_SIZE = 16 * 2**20  # bytes
+_POLL = 0.02  # s between looks at lifetimes and for latched publishers
+_BATCH = 200  # messages from one channel that take effect together, at most
+
+# Best effort matches every publisher but may lose messages, and only a latched subscription gets
+# what was sent before it existed. The most dependable channel comes first.
+_CHANNELS = {
+    "latched": QoSProfile(
+        history=HistoryPolicy.KEEP_ALL, durability=DurabilityPolicy.TRANSIENT_LOCAL
+    ),
+    "reliable": QoSProfile(history=HistoryPolicy.KEEP_ALL),
+    "best effort": QoSProfile(depth=_BATCH, reliability=ReliabilityPolicy.BEST_EFFORT),
+}
+
+
+class _Delivery(NamedTuple):
+    channel: str
+    sent: int
+    data: bytes
+
+
+class _NeverExecuted(MutuallyExclusiveCallbackGroup):
+    """Keeps the node's executor away from a subscription."""
+
+    def can_execute(self, entity: Any) -> bool:
+        return False
+
+
+class SceneIntake:
+    """Feeds a Scene from a MarkerArray topic.
+
+    It takes from its subscriptions itself, as Humble's executor withholds the source timestamp
+    that tells a duplicate from a repetition.
+    """
+
+    def __init__(
+        self,
+        node: ManagedNode,
+        topic: str,
+        scene: Scene,
+        positions: Callable[[float], dict[str, float]],
+    ) -> None:
+        self._node = node
+        self._topic = topic
+        self._scene = scene
+        self._positions = positions
+        self._order: SceneOrder[SceneMessage] = SceneOrder()
+        self._last_read: tuple[bytes, list[Marker]] = (b"", [])
+        self._group = _NeverExecuted()
+        self._subscriptions: dict[str, Subscription] = {}
+        self._subscribe("reliable")
+        self._subscribe("best effort")
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="scene", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        for subscription in self._subscriptions.values():
+            self._node.destroy_subscription(subscription)
+
+    def _subscribe(self, channel: str) -> None:
+        self._subscriptions[channel] = self._node.create_subscription(
+            MarkerArray,
+            self._topic,
+            lambda _: None,
+            _CHANNELS[channel],
+            callback_group=self._group,
+            # A publisher that one channel cannot match is heard on another: no need to warn.
+            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            raw=True,
+        )
+
+    def _run(self) -> None:
+        next_look = 0.0
+        while not self._closing.is_set():
+            try:
+                if time.monotonic() >= next_look:
+                    self._look_for_latched()
+                    next_look = time.monotonic() + _POLL
+                self._wait()
+                self._take_in()
+            except Exception as error:
+                self._scene.distrust(f"taking in the scene failed: {error!r}")
+                self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
+                self._closing.wait(_POLL)
+
+    def _look_for_latched(self) -> None:
+        """Subscribe late, or every plain publisher would warn that it cannot reach us."""
+        if "latched" not in self._subscriptions:
+            name = self._subscriptions["reliable"].topic_name
+            offers = [info.qos_profile for info in self._node.get_publishers_info_by_topic(name)]
+            if any(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers):
+                self._subscribe("latched")
+
+    def _wait(self) -> None:
+        with ExitStack() as stack:
+            context = self._node.context.handle
+            assert context is not None
+            stack.enter_context(context)
+            waiting = rclpy_implementation.WaitSet(len(self._subscriptions), 0, 0, 0, 0, 0, context)
+            for subscription in self._subscriptions.values():
+                stack.enter_context(subscription.handle)
+                waiting.add_subscription(subscription.handle)
+            waiting.wait(int(_POLL * 1e9))
+
+    def _take_in(self) -> None:
+        since = now = self._node.now()
+        if now == 0:  # a simulation's clock has not started, so no lifetime can either
+            self._closing.wait(_POLL)
+            return
+        self._scene.update(now)
+        while not self._closing.is_set() and (deliveries := self._take()):
+            self._scene.waiting_since = since
+            since = now = self._node.now()  # whatever comes next has waited since now at most
+            messages = [message for item in deliveries for message in self._admit(now, item)]
+            self._scene.update(now, messages)
+        self._scene.waiting_since = None
+
+    def _take(self) -> list[_Delivery]:
+        deliveries = []
+        for channel in filter(self._subscriptions.__contains__, _CHANNELS):
+            with (handle := self._subscriptions[channel].handle):
+                for _ in range(_BATCH):
+                    taken = handle.take_message(MarkerArray, True)
+                    if taken is None:
+                        break
+                    deliveries.append(_Delivery(channel, taken[1]["source_timestamp"], taken[0]))
+        return deliveries
+
+    def _admit(self, now: float, delivery: _Delivery) -> list[SceneMessage]:
+        channel, sent, data = delivery
+        digest = hashlib.blake2b(data, digest_size=16).digest()
+        return self._order.admit(
+            time.monotonic(), channel, sent, digest, lambda: self._read(now, data, digest)
+        )
+
+    def _read(self, now: float, data: bytes, digest: bytes) -> SceneMessage:
+        if len(data) > MAX_MESSAGE_SIZE:
+            problem = f"a message of {len(data)} bytes is over the limit of {MAX_MESSAGE_SIZE}"
+            return SceneMessage((), now, problem=problem)
+        positions = self._positions(now)
+        if digest != self._last_read[0]:
+            try:
+                markers = deserialize_message(data, MarkerArray).markers
+            except (RuntimeError, ValueError) as error:
+                return SceneMessage((), now, problem=f"a message cannot be decoded: {error}")
+            self._last_read = (digest, [plain_marker(marker) for marker in markers])
+        return SceneMessage(self._last_read[1], now, positions)
