@@ -60,6 +60,7 @@ setup(
     extras_require={"ros": ROS_WHEELS, "test": TEST_TOOLS, "dev": TEST_TOOLS + LINTERS},
     entry_points={
         "console_scripts": [
+            "demo_policy = xsafe_ros.nodes.demo_policy:main",
             "filter_node = xsafe_ros.nodes.filter_node:main",
             "sim_arm = xsafe_ros.nodes.sim_arm:main",
             "xsafe = xsafe_ros.cli.main:main",

@@ -1,0 +1,90 @@
+"""Drive a simulated xArm7 at obstacles over ROS 2, without and with the filter."""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable
+
+from xsafe_ros.cli.demo_report import Figures, failures, table
+from xsafe_ros.cli.processes import Nodes, RunError, private_domain
+from xsafe_ros.nodes.demo_script import LEGS, SCENE, Recording
+
+_TARGETS, _COMMANDS = "policy/joint_targets", "xsafe/joint_commands"
+_START_PATIENCE = 600.0  # s; a small computer may take minutes to compile the kernels
+_RUN_PATIENCE = 90.0  # s
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-p",
+        "--param",
+        action="append",
+        default=[],
+        metavar="NAME:=VALUE",
+        help="set a parameter of the filter, such as correction:=slide; may be repeated",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    print("A scripted policy drives a simulated xArm7")
+    print("\n".join(f"  {number}. {leg.name}" for number, leg in enumerate(LEGS, 1)))
+    print("Running without the filter ...", flush=True)
+    unfiltered = Figures.of(record_run(None))
+    print("Running with the filter (its first start compiles for a minute or so) ...", flush=True)
+    filtered = Figures.of(record_run(args.param))
+    print(f"\n{table(unfiltered, filtered)}\n", flush=True)
+    reasons = failures(unfiltered, filtered)
+    for reason in reasons:
+        print(f"FAILED: {reason}", file=sys.stderr)
+    if not reasons:
+        print("With the filter, nothing was hit.")
+    return 1 if reasons else 0
+
+
+def record_run(filter_parameters: list[str] | None) -> Recording:
+    """Play the script once. With None there is no filter, and the policy commands the arm."""
+    try:
+        from xsafe_ros.nodes.demo_probe import probe
+    except ImportError as error:
+        raise RunError(
+            f"the demo needs ROS 2 ({error}); source one, or install xsafe_ros with its extra [ros]"
+        ) from None
+    target_topic = _COMMANDS if filter_parameters is None else _TARGETS
+    with private_domain(), Nodes() as nodes:
+        nodes.start("sim_arm")
+        nodes.start("demo_policy", "-p", "once:=true", "-r", f"{_TARGETS}:={target_topic}")
+        if filter_parameters is not None:
+            settings = [*filter_parameters, "autostart:=true"]
+            nodes.start("filter_node", *(word for item in settings for word in ("-p", item)))
+        with probe(target_topic) as listener:
+            heard = listener.recording
+
+            def wait(what: str, patience: float, condition: Callable[[], bool]) -> None:
+                deadline = time.monotonic() + patience
+                while not condition():
+                    listener.listen()
+                    nodes.check()
+                    _check_filter(heard)
+                    if time.monotonic() > deadline:
+                        raise RunError(f"no {what} after {patience:g} s; {nodes.last_words()}")
+
+            wait("start", _START_PATIENCE, lambda: _connected(heard, filter_parameters is not None))
+            listener.start_policy()
+            wait("end of the script", _RUN_PATIENCE, lambda: heard.done)
+            reports = len(heard.arm)
+            wait("final count", _RUN_PATIENCE, lambda: len(heard.arm) > reports)
+            return heard
+
+
+def _connected(heard: Recording, with_filter: bool) -> bool:
+    """Whether commands and the scene reach the arm, and every topic reaches the probe."""
+    if not (heard.arm and heard.targets and heard.states):
+        return False
+    if with_filter and not (heard.filter and heard.filter[-1]["state"] == "free"):
+        return False
+    return int(heard.arm[-1]["commands"]) > 0 and int(heard.arm[-1]["objects"]) > len(SCENE)
+
+
+def _check_filter(heard: Recording) -> None:
+    if heard.filter and heard.filter[-1]["cause"] == "transition_failed":
+        raise RunError(f"the filter did not start: {heard.filter[-1]['detail']}")

@@ -1,0 +1,98 @@
+"""What the demo's policy does: it drives an xArm7 at obstacles and back. Needs no ROS."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from xsafe_ros.control.markers import Kind, Marker
+
+RATE = 50.0  # Hz
+JOINT_NAMES = [f"joint{number}" for number in range(1, 8)]
+HOME = np.array([0.0, -0.5, 0.0, 0.9, 0.0, 1.4, 0.0])
+_SPEED = 0.9  # rad/s of the fastest joint
+_DWELL = 0.2  # s at the far end of a push
+_APPEAR_AT = 0.2  # share of a push after which its new obstacle appears
+_ARRIVED = 0.002  # rad
+
+# The table is not among them: the filter and the simulated arm both have it by default.
+SCENE: tuple[Marker, ...] = (
+    Marker("carton", kind=Kind.CUBE, scale=(0.12, 0.16, 0.1), position=(0.6, -0.2, 0.05)),
+    Marker("plate", kind=Kind.CUBE, scale=(0.16, 0.004, 0.2), position=(0.58, 0.2, 0.1)),
+    Marker("post", kind=Kind.CYLINDER, scale=(0.06, 0.06, 0.4), position=(0.29, 0.25, 0.2)),
+)
+_BALL = Marker("ball", kind=Kind.SPHERE, scale=(0.1, 0.1, 0.1), position=(0.28, -0.24, 0.31))
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A straight move from HOME to `goal` and back."""
+
+    name: str
+    goal: tuple[float, ...]
+    appears: tuple[Marker, ...] = ()
+
+
+FREE_LEG = Leg("through free space", (-0.6, -0.4, 0.0, 0.9, 0.0, 1.3, 0.0))
+LEGS = (
+    FREE_LEG,
+    Leg("into the table", (0.0, 0.35, 0.0, 0.75, 0.0, 0.4, 0.0)),
+    Leg("into a ball that appears on the way", FREE_LEG.goal, appears=(_BALL,)),
+    Leg("into a post", (0.55, -0.3, 0.0, 0.9, 0.0, 1.2, 0.0)),
+)
+
+
+class DemoScript:
+    """A single pass through LEGS.
+
+    Attributes:
+        measured: The arm's joint positions, for the caller to keep up to date. Each leg waits for
+            the arm to be home, so however late it runs, no obstacle appears on top of it.
+        scene: The obstacles as of the latest target.
+        leg: The leg of the latest target.
+    """
+
+    def __init__(self) -> None:
+        self.measured = np.full(len(HOME), np.nan)
+        self.scene = SCENE
+        self.leg = FREE_LEG
+
+    def targets(self) -> Iterator[np.ndarray]:
+        """One target for each period of RATE."""
+        yield from self._wait_at(HOME)
+        for leg in LEGS:
+            self.leg = leg
+            goal = np.array(leg.goal)
+            path = np.linspace(HOME, goal, round(np.abs(goal - HOME).max() / _SPEED * RATE) + 1)
+            early = round(_APPEAR_AT * len(path))
+            yield from path[:early]
+            self.scene += leg.appears
+            yield from path[early:]
+            if leg is FREE_LEG:  # the pushes begin only when the arm is known to follow
+                yield from self._wait_at(goal)
+            yield from [goal] * round(_DWELL * RATE)
+            yield from path[::-1]
+            yield from self._wait_at(HOME)
+
+    def _wait_at(self, pose: np.ndarray) -> Iterator[np.ndarray]:
+        while not np.abs(self.measured - pose).max() < _ARRIVED:
+            yield pose
+
+
+@dataclass
+class Recording:
+    """What was heard of one run.
+
+    Attributes:
+        targets: The time and joint1's position, for each of the policy's messages.
+        states: The same for each of the arm's.
+        arm: The values of each status of the simulated arm.
+        filter: The same for the filter; empty in a run without it.
+        done: Whether the script has ended.
+    """
+
+    targets: list[tuple[float, float]] = field(default_factory=list)
+    states: list[tuple[float, float]] = field(default_factory=list)
+    arm: list[dict[str, str]] = field(default_factory=list)
+    filter: list[dict[str, str]] = field(default_factory=list)
+    done: bool = False
