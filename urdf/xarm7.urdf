@@ -133,7 +133,7 @@
   </joint>
   <link name="link7">
     <inertial>
-      <origin xyz="0 -0.007 -0.017"/>
+      <origin xyz="0.001 -0.008 -0.015"/>
       <mass value="0.17"/>
       <inertia ixx="0.00016" iyy="0.00011" izz="0.00023" ixy="0" ixz="0" iyz="0"/>
     </inertial>

@@ -34,6 +34,15 @@ def test_encloses_flat_points(keep):
     assert overhang(points, enclose(points, 1e-3)) < 0
 
 
+def test_extra_points_are_held_without_widening_the_bound():
+    extra = np.array([(0, 0, 0.0525)])
+    vertices = enclose(BALL, 3e-3, extra=extra)
+    assert overhang(np.vstack([BALL, extra]), vertices) < 0
+    assert stick_out(vertices, BALL) <= 3e-3
+    with pytest.raises(ValueError, match="too far"):
+        enclose(BALL, 2e-3, extra=extra)
+
+
 def test_search_and_tightening_improve_the_fit():
     quick, searched = enclose(BALL, 3e-3), enclose(BALL, 3e-3, search_steps=500)
     assert len(searched) < len(quick) < 150

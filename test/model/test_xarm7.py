@@ -44,6 +44,7 @@ def test_joints():
 @pytest.mark.parametrize("link", vendor.LINKS)
 def test_hull_encloses_both_generations_closely(link):
     parts = [vendor.link_vertices(generation, link) for generation in vendor.GENERATIONS]
+    generations = np.vstack(parts)
     if link == "link7":
         flanges = vendor.description_folder().glob("meshes/end_tool/collision/end_tool*.stl")
         parts += [vendor.stl_hull(path) for path in flanges]
@@ -51,7 +52,7 @@ def test_hull_encloses_both_generations_closely(link):
     faces = ConvexHull(hull).equations
     assert (points @ faces[:, :3].T + faces[:, 3]).max() <= 0
     bound = 1e-3 if link in vendor.FINGER_LINKS else 3e-3
-    assert max(distance_to_hull(vertex, points) for vertex in hull) <= bound
+    assert max(distance_to_hull(vertex, generations) for vertex in hull) <= bound
     assert len(hull) <= 60
 
 

@@ -115,7 +115,9 @@ def _ready_pose(robot: Robot, semantics: Semantics) -> tuple[float, ...] | None:
 
 def _with_overlaps_ignored(robot: Robot, semantics: Semantics) -> Robot:
     gaps = ignoring.lasting_gaps(robot)
-    overlapping = {pair for pair, gap in gaps.items() if gap <= 0} - semantics.enabled
+    overlapping = {
+        pair for pair, gap in gaps.items() if gap <= ignoring.TOUCHING
+    } - semantics.enabled
     tight = sorted(" and ".join(sorted(pair)) for pair in gaps.keys() - overlapping)
     if tight:
         warn(

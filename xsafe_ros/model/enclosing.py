@@ -15,21 +15,28 @@ GRID = 1e-5  # m; every vertex is a multiple of this, so five decimals store it 
 _SLACK = 1e-6  # m by which the faces clear the points, more than single precision loses
 _CANDIDATE_DIRECTIONS = 6000
 _FIRST_DIRECTIONS = 1000
+_EXTRA_SHARE = 0.95  # of the tolerance; any nearer to it takes too many vertices
 _BLOCK = 256  # rows of a product held at a time
 
 
-def enclose(points: np.ndarray, tolerance: float, search_steps: int = 0) -> np.ndarray:
+def enclose(
+    points: np.ndarray, tolerance: float, search_steps: int = 0, extra: np.ndarray | None = None
+) -> np.ndarray:
     """The vertices of a polytope that holds (n, 3) points and is within `tolerance` of their hull.
 
     The same arguments give the same result.
 
     Args:
         search_steps: Swaps to try in search of a polytope with fewer vertices.
+        extra: More points to hold, which do not widen the bound. Each must pass `can_hold`.
     """
     if not tolerance >= 10 * GRID:
         raise ValueError(f"tolerance must be at least {10 * GRID:g} m, not {tolerance}")
     corners = _corners(np.asarray(points, dtype=float))
-    cover = _Cover(corners, tolerance - GRID)
+    if extra is not None and not can_hold(corners, tolerance, extra):
+        raise ValueError("the extra points lie too far outside the hull")
+    held = corners if extra is None else _corners(np.vstack([corners, extra]))
+    cover = _Cover(held, corners, tolerance - GRID)
     while not cover.encloses():
         cover.add_best()
     cover.drop_redundant()
@@ -40,6 +47,14 @@ def enclose(points: np.ndarray, tolerance: float, search_steps: int = 0) -> np.n
             cover.drop_cheapest()
         cover.swap()
     return best
+
+
+def can_hold(points: np.ndarray, tolerance: float, extra: np.ndarray) -> bool:
+    """Whether a polytope within `tolerance` of the points' hull has room for the extra points."""
+    return (
+        stick_out(_corners(np.vstack([points, extra])), points)
+        <= _EXTRA_SHARE * tolerance - 2 * GRID
+    )
 
 
 def tighten(vertices: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -85,8 +100,9 @@ class _Cover:
     A direction that stays uncovered gains weight, which steers the search out of dead ends.
     """
 
-    def __init__(self, corners: np.ndarray, reach: float) -> None:
-        self._corners, self._reach = corners, reach
+    def __init__(self, corners: np.ndarray, anchors: np.ndarray, reach: float) -> None:
+        """Cover the `corners` with vertices that are `reach` away from one of the `anchors`."""
+        self._corners, self._anchors, self._reach = corners, anchors, reach
         self._random = np.random.default_rng(0)
         self._candidates = self._pushed_out(spread_directions(_CANDIDATE_DIRECTIONS))
         self.vertices = np.empty((0, 3))
@@ -136,7 +152,7 @@ class _Cover:
         self.vertices = np.delete(self.vertices, index, axis=0)
 
     def _pushed_out(self, directions: np.ndarray) -> np.ndarray:
-        return _on_grid(_farthest(self._corners, directions) + self._reach * directions)
+        return _on_grid(_farthest(self._anchors, directions) + self._reach * directions)
 
     def _add_directions(self, directions: np.ndarray) -> None:
         # Twice the slack, so that rounding cannot count the normal of a cutting face as covered.

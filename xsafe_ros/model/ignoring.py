@@ -13,6 +13,7 @@ from xsafe_ros.model.shapes import WORLD
 from xsafe_ros.model.srdf import Pair
 
 NEAR = 0.005  # m; the filter's default margin
+TOUCHING = 1e-6  # m; the precision of MuJoCo's distances
 SAMPLES = 1000
 _AT_LIMIT_SHARE = 0.1  # of the range, beyond each limit, whose samples land on that limit
 
