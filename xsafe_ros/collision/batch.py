@@ -8,27 +8,23 @@ offers new features for the rest.
 import numpy as np
 
 from xsafe_ros.collision.distance import measure
-from xsafe_ros.collision.jit import entry, inlined, kernel
+from xsafe_ros.collision.jit import entry, f32, i32, i64, inlined, kernel, spliced
 from xsafe_ros.collision.kinematics import joint_frame, place_bodies
 from xsafe_ros.collision.memory import LANES, Record
 from xsafe_ros.collision.vectors import (
     Frame,
     Vector,
-    compose,
     cross,
     dot,
     norm,
     place,
     row,
     scale,
-    slide,
     sub,
-    turn,
     unrotate,
     vector,
 )
 
-f32: type = np.float32
 ROUNDING = 4e-6  # m that float32 may be off, for each metre between the pieces and the origin
 MAX_TURN = 1.0  # rad up to which `_cosine_and_sine` is exact in float32
 WORTH_A_PLANE = 3  # undecided lanes
@@ -52,10 +48,10 @@ def _cosine_and_sine(x: float) -> tuple[float, float]:
 @inlined
 def _lane_frame(rows: np.ndarray, lane: int) -> Frame:
     return (
-        (rows[0, lane], rows[1, lane], rows[2, lane]),
-        (rows[3, lane], rows[4, lane], rows[5, lane]),
-        (rows[6, lane], rows[7, lane], rows[8, lane]),
-        (rows[9, lane], rows[10, lane], rows[11, lane]),
+        (rows[0, 0, lane], rows[1, 0, lane], rows[2, 0, lane]),
+        (rows[0, 1, lane], rows[1, 1, lane], rows[2, 1, lane]),
+        (rows[0, 2, lane], rows[1, 2, lane], rows[2, 2, lane]),
+        (rows[0, 3, lane], rows[1, 3, lane], rows[2, 3, lane]),
     )
 
 
@@ -64,23 +60,23 @@ def _place_lanes(world: Record, index: int) -> None:
     """Forward kinematics of one body for the whole block."""
     body = world.bodies[index]
     at_q = joint_frame(body, world.q[body.joint])
-    local = _single(at_q[0]), _single(at_q[1]), _single(at_q[2]), _single(at_q[3])
+    x, y, z, origin = _single(at_q[0]), _single(at_q[1]), _single(at_q[2]), _single(at_q[3])
     turning = f32(0.0 if body.prismatic else body.multiplier)
     sliding = f32(body.multiplier if body.prismatic else 0.0)
-    parent, offsets, out = world.lane_frames[body.parent], world.block[body.joint], world.staging
+    cosines, sines, offsets = world.staging[0], world.staging[1], world.block[body.joint]
     for lane in range(LANES):
-        cosine, sine = _cosine_and_sine(turning * offsets[lane])
-        frame = turn(compose(_lane_frame(parent, lane), local), cosine, sine)
-        x, y, z, origin = slide(frame, sliding * offsets[lane])
-        out[0, lane], out[1, lane], out[2, lane] = x
-        out[3, lane], out[4, lane], out[5, lane] = y
-        out[6, lane], out[7, lane], out[8, lane] = z
-        out[9, lane], out[10, lane], out[11, lane] = origin
-    # Staged first, since the compiler cannot see that a body is never its own parent.
-    frames = world.lane_frames[index]
-    for part in range(12):
+        cosines[lane], sines[lane] = _cosine_and_sine(turning * offsets[lane])
+    # One world coordinate at a time: LLVM will not vectorise a loop over more rows than this.
+    for axis in range(3):
+        parent, out = world.lane_frames[body.parent, axis], world.lane_frames[index, axis]
         for lane in range(LANES):
-            frames[part, lane] = out[part, lane]
+            basis = parent[0, lane], parent[1, lane], parent[2, lane]
+            along_x, along_y, along_z = dot(basis, x), dot(basis, y), dot(basis, z)
+            cosine, sine = cosines[lane], sines[lane]
+            position = parent[3, lane] + dot(basis, origin) + sliding * offsets[lane] * along_z
+            out[0, lane] = cosine * along_x + sine * along_y
+            out[1, lane] = cosine * along_y - sine * along_x
+            out[2, lane], out[3, lane] = along_z, position
 
 
 @inlined
@@ -91,11 +87,11 @@ def _feature(world: Record, pair: Record, slot: int) -> tuple[Vector, Vector]:
 
 @kernel
 def _aim_planes(world: Record, pair: Record) -> None:
-    """For each lane, the direction across the pair's last nearest features, in both frames."""
+    """For each lane, the direction across the pair's last nearest features, from b to a."""
     a0, b0 = _feature(world, pair, pair.size - 1)
-    a1, b1 = _feature(world, pair, np.int64(0))
-    a2, b2 = _feature(world, pair, np.int64(1))
-    size, out = pair.size, world.directions
+    a1, b1 = _feature(world, pair, i64(0))
+    a2, b2 = _feature(world, pair, i64(1))
+    size, out = pair.size, world.normals
     frames_a, frames_b = world.lane_frames[pair.a.body], world.lane_frames[pair.b.body]
     for lane in range(LANES):
         a, b = _lane_frame(frames_a, lane), _lane_frame(frames_b, lane)
@@ -105,10 +101,8 @@ def _aim_planes(world: Record, pair: Record) -> None:
         across = cross(edge, other if size == 3 else cross(corner, edge))
         across = corner if size == 1 else across
         length = np.sqrt(dot(across, across) + f32(1e-36))
-        normal = scale(across, (f32(1) if dot(across, corner) > 0 else f32(-1)) / length)
-        out[0, lane], out[1, lane], out[2, lane] = unrotate(a, normal)
-        out[3, lane], out[4, lane], out[5, lane] = unrotate(b, scale(normal, f32(-1)))
-        world.gaps[lane] = dot(normal, sub(a[3], b[3]))
+        sign = f32(1) if dot(across, corner) > f32(0) else f32(-1)
+        out[0, lane], out[1, lane], out[2, lane] = scale(across, sign / length)
 
 
 @inlined
@@ -117,11 +111,15 @@ def _lesser(a: float, b: float) -> float:
 
 
 @kernel
-def _add_lowest(world: Record, piece: Record, first_row: int) -> None:
-    """Add to each lane's gap the height of the piece's lowest vertex along its direction."""
-    x, y = world.directions[first_row], world.directions[first_row + 1]
-    z, lowest = world.directions[first_row + 2], world.lowest
+def _add_lowest(world: Record, piece: Record, sign: float) -> None:
+    """Add to each lane's gap the height of the piece's lowest vertex along sign * normal."""
+    normals, frames, lowest = world.normals, world.lane_frames[piece.body], world.lowest
+    x, y, z = world.staging[0], world.staging[1], world.staging[2]
     for lane in range(LANES):
+        frame = _lane_frame(frames, lane)
+        normal = scale((normals[0, lane], normals[1, lane], normals[2, lane]), sign)
+        x[lane], y[lane], z[lane] = unrotate(frame, normal)
+        world.gaps[lane] += dot(normal, frame[3])
         lowest[lane] = np.inf
     last = piece.start + piece.count - 1
     for index in range(piece.start, last + 1, 4):
@@ -141,11 +139,13 @@ def _add_lowest(world: Record, piece: Record, first_row: int) -> None:
 def _settle_by_plane(world: Record, pair: Record, needed: float) -> int:
     """Settle the lanes that a plane proves free; return how many stay undecided."""
     _aim_planes(world, pair)
-    _add_lowest(world, pair.a, np.int64(0))
-    _add_lowest(world, pair.b, np.int64(3))
+    for lane in range(LANES):
+        world.gaps[lane] = 0.0
+    _add_lowest(world, pair.a, f32(1))
+    _add_lowest(world, pair.b, f32(-1))
     undecided, threshold = 0, f32(needed)
     for lane in range(LANES):
-        settled = world.settled[lane] | np.int32(world.gaps[lane] >= threshold)
+        settled = world.settled[lane] | i32(world.gaps[lane] >= threshold)
         world.settled[lane] = settled
         undecided += 1 - settled
     return undecided
@@ -175,7 +175,7 @@ def _collides(world: Record, pair: Record, lane: int) -> bool:
     return not measure(world, pair, world.probe_frames, pair.floor, np.inf)[0] >= pair.floor
 
 
-@kernel
+@spliced
 def _check_pair(world: Record, index: int, limit: int) -> int:
     """Mark up to `limit` new lanes that violate a near pair; return how many."""
     pair = world.near[index]
@@ -229,6 +229,6 @@ def check_offsets(memory: np.ndarray, offsets: np.ndarray, out: np.ndarray) -> N
         for lane in range(LANES):
             for joint in range(world.dof):
                 world.block[joint, lane] = offsets[min(start + lane, len(offsets) - 1), joint]
-        check_block(world, np.int64(LANES))
+        check_block(world, i64(LANES))
         for lane in range(min(LANES, len(offsets) - start)):
             out[start + lane] = world.hits[lane] >= 0

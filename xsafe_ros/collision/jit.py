@@ -14,8 +14,20 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Casts for kernels. A constant argument is cast too, or Numba compiles its callee again for it.
+f32: Any = np.float32
+f64: Any = np.float64
+i32: Any = np.int32
+i64: Any = np.int64
+u32: Any = np.uint32
+u64: Any = np.uint64
+
+_njit: Any = numba.njit  # its type stubs lack the options used here
+_config: Any = numba.config
 
 # Fused multiply-add only rounds less. The other fast-math liberties would void the proofs.
 _OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
@@ -24,22 +36,27 @@ _INTERNAL = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 def kernel(function: Function) -> Function:
     """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(**_INTERNAL)(function))
+    return cast(Function, _njit(**_INTERNAL)(function))
 
 
 def inlined(function: Function) -> Function:
     """Compile a small helper into its callers, so that their loops can be vectorised."""
-    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
+    return cast(Function, _njit(forceinline=True, **_INTERNAL)(function))
+
+
+def spliced(function: Function) -> Function:
+    """Paste a function into its one caller, so that its large callees are not optimised twice."""
+    return cast(Function, _njit(inline="always", **_INTERNAL)(function))
 
 
 def entry(function: Function) -> Function:
     """Compile a kernel that Python calls, and cache it with all that it calls."""
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder())
+    users_folder = _config.CACHE_DIR
+    _config.CACHE_DIR = str(cache_folder())
     try:
-        compiled = numba.njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        compiled = _njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     finally:
-        numba.config.CACHE_DIR = users_folder
+        _config.CACHE_DIR = users_folder
     return cast(Function, compiled)
 
 

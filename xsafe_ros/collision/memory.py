@@ -90,9 +90,9 @@ CORNERS = record(
 WORLD = record(
     # A block of configurations, as offsets from q, and what is known of each.
     ("block", "f4", (MAX_DOF, LANES)),
-    ("lane_frames", "f4", (MAX_BODIES, 12, LANES)),
-    ("staging", "f4", (12, LANES)),
-    ("directions", "f4", (6, LANES)),
+    ("lane_frames", "f4", (MAX_BODIES, 3, 4, LANES)),  # coordinate, row of the frame, lane
+    ("staging", "f4", (3, LANES)),
+    ("normals", "f4", (3, LANES)),
     ("lowest", "f4", (LANES,)),
     ("gaps", "f4", (LANES,)),
     ("settled", "i4", (LANES,)),

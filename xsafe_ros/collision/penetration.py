@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xsafe_ros.collision.jit import kernel
+from xsafe_ros.collision.jit import i64, kernel
 from xsafe_ros.collision.memory import MAX_CORNERS, Record
 from xsafe_ros.collision.simplex import separation, triangle_weights
 from xsafe_ros.collision.vectors import (
@@ -94,7 +94,7 @@ def _toggle_edge(rim: np.ndarray, count: int, i: int, j: int) -> int:
 def _take_in(corners: Record, faces: int, corner: int) -> int:
     """Replace the faces that see a new corner; return the new count, or 0 when out of room."""
     point = row(corners.points, corner)
-    kept = edges = np.int64(0)
+    kept = edges = i64(0)
     for face in range(faces):
         i, j, k = corners.faces[face, 0], corners.faces[face, 1], corners.faces[face, 2]
         if dot(row(corners.normals, face), point) - corners.offsets[face] > 0.1 * _FLAT:
@@ -140,7 +140,7 @@ def penetration(
     faces = _first_faces(corners)
     lower, upper = -np.inf, 0.0
     for corner in range(4, MAX_CORNERS):
-        shallowest = np.int64(0)
+        shallowest = i64(0)
         for face in range(1, faces):
             if corners.offsets[face] < corners.offsets[shallowest]:
                 shallowest = face

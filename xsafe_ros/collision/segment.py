@@ -14,7 +14,7 @@ floor with some slope or room to spare, motion along a surface included.
 import numpy as np
 
 from xsafe_ros.collision.distance import measure
-from xsafe_ros.collision.jit import entry, inlined, kernel
+from xsafe_ros.collision.jit import entry, inlined, spliced
 from xsafe_ros.collision.kinematics import common_body, pair_motion, place_probe, stays_apart
 from xsafe_ros.collision.memory import Record
 from xsafe_ros.collision.vectors import as_frame, norm, sub, unrotate, vector
@@ -33,7 +33,7 @@ def _dip(start: float, end: float, bend: float) -> float:
     return min(start, end)
 
 
-@kernel
+@spliced
 def _prove_pair(world: Record, pair: Record, step: np.ndarray, limit: float) -> tuple[float, float]:
     """The proved share of the step, up to `limit`, and the first share seen to be too close."""
     speed, _, bend, bend_along = pair_motion(world, pair, step)

@@ -6,7 +6,7 @@ Every other pair is proved free for the whole box, so a survey that finds none e
 import numpy as np
 
 from xsafe_ros.collision.distance import measure
-from xsafe_ros.collision.jit import entry, inlined, kernel
+from xsafe_ros.collision.jit import entry, i64, inlined, kernel, spliced
 from xsafe_ros.collision.kinematics import common_body, place_bodies, stays_apart, travel
 from xsafe_ros.collision.memory import MAX_NEAR, MAX_VERTICES, MAY_REST, UNCHECKED, Record
 from xsafe_ros.collision.vectors import (
@@ -77,10 +77,10 @@ def _examine(world: Record, pair: Record, rule: int, reach: float) -> bool:
     return True
 
 
-@kernel
+@spliced
 def _survey_self(world: Record) -> None:
     for index in range(world.self_pair_count):
-        i, j = np.int64(world.self_pairs[index, 0]), np.int64(world.self_pairs[index, 1])
+        i, j = i64(world.self_pairs[index, 0]), i64(world.self_pairs[index, 1])
         a, b = world.pieces[i], world.pieces[j]
         between = sub(row(world.centres, i), row(world.centres, j))
         length = norm(between)
@@ -97,10 +97,10 @@ def _survey_self(world: Record) -> None:
         base = common_body(world, pair)
         reach = travel(world, a, base, world.width) + travel(world, b, base, world.width)
         if room <= reach:
-            _examine(world, pair, np.int64(world.self_pairs[index, 2]), reach)
+            _examine(world, pair, i64(world.self_pairs[index, 2]), reach)
 
 
-@kernel
+@spliced
 def _examine_obstacle(
     world: Record, index: int, obstacle: Record, vertices: np.ndarray, rule: int
 ) -> None:
@@ -153,7 +153,7 @@ def _survey_scene(
             depth += 1
         if node.children == 0:
             obstacle = obstacles[node.first]
-            rule = np.int64(rules[obstacle.owner, piece.owner])
+            rule = i64(rules[obstacle.owner, piece.owner])
             if rule != UNCHECKED:
                 _examine_obstacle(world, index, obstacle, vertices, rule)
 
@@ -183,7 +183,7 @@ def survey(
     for index in range(world.piece_count):
         piece = world.pieces[index]
         put(world.centres[index], place(as_frame(world.frames[piece.body]), vector(piece.centre)))
-        world.reaches[index] = travel(world, piece, np.int64(0), world.width)
+        world.reaches[index] = travel(world, piece, i64(0), world.width)
         if piece.body > 0 and len(nodes) > 0:
             _survey_scene(world, index, nodes, obstacles, vertices, rules)
     _survey_self(world)

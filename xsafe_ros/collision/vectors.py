@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from xsafe_ros.collision.jit import inlined
+from xsafe_ros.collision.jit import inlined, u64
 
 Vector = tuple[float, float, float]
 Frame = tuple[Vector, Vector, Vector, Vector]  # the x, y and z axes, and the origin
@@ -17,7 +17,7 @@ def vector(values: np.ndarray) -> Vector:
 
 @inlined
 def row(table: np.ndarray, index: int) -> Vector:
-    at = np.uint64(index)  # unsigned, or every access tests for a negative index
+    at = u64(index)  # unsigned, or every access tests for a negative index
     return table[at, 0], table[at, 1], table[at, 2]
 
 

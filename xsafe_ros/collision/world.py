@@ -34,7 +34,7 @@ class World:
         self._record = self.memory[0]
         for frames in ("frames", "probe_frames"):
             self._record[frames][0, :3] = np.eye(3)
-        self._record["lane_frames"][0, (0, 4, 8)] = 1.0
+        self._record["lane_frames"][0] = np.eye(3, 4)[:, :, None]
         self._written: tuple[Ranges, tuple[object, ...]] | None = None
         self._no_width = np.zeros(len(joint_names))
 

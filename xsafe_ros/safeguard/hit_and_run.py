@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from xsafe_ros.collision.jit import kernel
+from xsafe_ros.collision.jit import f32, f64, i64, kernel, spliced
 from xsafe_ros.collision.memory import LANES, Record
 from xsafe_ros.safeguard.polytope import along
 from xsafe_ros.safeguard.random_lanes import draw_uniform
 
 BURN_IN = 16  # sweeps over all axes before the first block, besides its own
 SWEEPS = 8  # before each block
-MAX_NEWTON_STEPS = 120
+MAX_NEWTON_STEPS = 400
 
 
 @kernel
@@ -78,7 +78,7 @@ def _newton_step(region: Record, rows: int, easing: float) -> float:
     return decrement
 
 
-@kernel
+@spliced
 def _find_centre(region: Record, rows: int) -> bool:
     """Since q may lie on the boundary, start with every row eased outwards and pull them in."""
     easing = 0.0
@@ -95,14 +95,14 @@ def _find_centre(region: Record, rows: int) -> bool:
             least = min(least, region.room[index] + easing)
         if not least > 1e-9:
             return False
-        if decrement < 0.5 and easing == 0.0:
-            return True
-        if decrement < 1.0:
-            easing = max(0.0, easing - 0.8 * least)
+        if decrement < 0.6:
+            if easing == 0.0:
+                return True
+            easing = max(0.0, easing - 0.7 * least)
     return False
 
 
-@kernel
+@spliced
 def _move(region: Record, rows: int, axis: np.ndarray) -> None:
     """Move every walker to a uniform point of its chord along one axis."""
     back, ahead, move = region.chord[0], region.chord[1], region.chord[2]
@@ -111,12 +111,12 @@ def _move(region: Record, rows: int, axis: np.ndarray) -> None:
     for index in range(rows):
         rate = region.room[index] = along(region, region.rows[index], axis)
         if abs(rate) > 1e-20:
-            side, slacks = region.chord[np.int64(rate > 0.0)], region.slacks[index]
-            inverse = np.float32(1.0 / abs(rate))
+            side, slacks = region.chord[i64(rate > 0.0)], region.slacks[index]
+            inverse = f32(1.0 / abs(rate))
             for lane in range(LANES):
                 length = slacks[lane] * inverse
                 side[lane] = length if length < side[lane] else side[lane]
-    draw_uniform(region, move, np.float64(0.0), np.float64(1.0))
+    draw_uniform(region, move, f64(0.0), f64(1.0))
     for lane in range(LANES):
         move[lane] = move[lane] * (back[lane] + ahead[lane]) - back[lane]
     for index in range(rows):
@@ -127,7 +127,7 @@ def _move(region: Record, rows: int, axis: np.ndarray) -> None:
 
 @kernel
 def _add_moves(values: np.ndarray, moves: np.ndarray, rate: float) -> None:
-    factor = np.float32(rate)
+    factor = f32(rate)
     for lane in range(LANES):
         values[lane] += factor * moves[lane]
 
@@ -138,7 +138,7 @@ def _sweep(region: Record, sweeps: int) -> None:
         _move(region, region.cut_count + 2 * region.dof, region.axes[move % region.dof])
 
 
-@kernel
+@spliced
 def start_walkers(region: Record) -> bool:
     """Start and mix the chains; return False if the polytope has no interior."""
     rows = _gather_rows(region)
@@ -149,13 +149,13 @@ def start_walkers(region: Record) -> bool:
             region.slacks[index, lane] = region.room[index]
         for joint in range(region.dof):
             region.walkers[joint, lane] = region.centre[joint]
-    _sweep(region, np.int64(BURN_IN))
+    _sweep(region, i64(BURN_IN))
     return True
 
 
-@kernel
+@spliced
 def walk(region: Record, block: np.ndarray) -> None:
-    _sweep(region, np.int64(SWEEPS))
+    _sweep(region, i64(SWEEPS))
     for joint in range(region.dof):
         for lane in range(LANES):
             block[joint, lane] = region.walkers[joint, lane]

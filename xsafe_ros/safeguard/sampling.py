@@ -6,7 +6,7 @@ hit-and-run instead.
 
 import numpy as np
 
-from xsafe_ros.collision.jit import entry, kernel
+from xsafe_ros.collision.jit import entry, f32, i64, kernel, u64
 from xsafe_ros.collision.memory import LANES, Record
 from xsafe_ros.safeguard.hit_and_run import start_walkers, walk
 from xsafe_ros.safeguard.random_lanes import draw_uniform
@@ -21,13 +21,13 @@ def _mark_outside(region: Record) -> None:
     for lane in range(LANES):
         excess[lane] = 0.0
     for cut in range(region.cut_count):
-        normal, start = region.normals[cut], np.float32(-region.offsets[cut])
+        normal, start = region.normals[cut], f32(-region.offsets[cut])
         for lane in range(LANES):
             height[lane] = start
         # Four joints a pass, to save loads; a normal is zero past the last joint.
         for j in range(0, region.dof, 4):
-            a, b = np.float32(normal[j]), np.float32(normal[j + 1])
-            c, d = np.float32(normal[j + 2]), np.float32(normal[j + 3])
+            a, b = f32(normal[j]), f32(normal[j + 1])
+            c, d = f32(normal[j + 2]), f32(normal[j + 3])
             w, x, y, z = candidates[j], candidates[j + 1], candidates[j + 2], candidates[j + 3]
             for lane in range(LANES):
                 height[lane] = height[lane] + a * w[lane] + b * x[lane] + c * y[lane] + d * z[lane]
@@ -43,15 +43,15 @@ def _reject(region: Record, block: np.ndarray) -> bool:
         for joint in range(region.dof):
             draw_uniform(region, region.candidates[joint], region.low[joint], region.high[joint])
         _mark_outside(region)
-        count = np.uint64(0)
+        count = u64(0)
         for lane in range(LANES):
             region.accepted[count] = lane
-            count += np.uint64(region.excess[lane] <= 0.0)
-        taken = min(np.int64(count), LANES - filled)
+            count += u64(region.excess[lane] <= 0.0)
+        taken = min(i64(count), LANES - filled)
         for joint in range(region.dof):
             source, destination = region.candidates[joint], block[joint]
             for index in range(taken):
-                destination[np.uint64(filled + index)] = source[np.uint64(region.accepted[index])]
+                destination[u64(filled + index)] = source[u64(region.accepted[index])]
         filled += taken
         if filled == LANES:
             return True

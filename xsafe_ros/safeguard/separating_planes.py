@@ -3,7 +3,7 @@
 import numpy as np
 
 from xsafe_ros.collision.batch import check_block
-from xsafe_ros.collision.jit import entry, kernel
+from xsafe_ros.collision.jit import entry, i64, kernel
 from xsafe_ros.collision.memory import LANES, Record
 from xsafe_ros.safeguard.cuts import cut_hits
 from xsafe_ros.safeguard.polytope import exit_share
@@ -28,23 +28,6 @@ def _write_extras(world: Record, region: Record, step: np.ndarray) -> None:
             world.block[joint, lane] *= share
 
 
-@kernel
-def _test_round(world: Record, region: Record, samples: int, allowed: int) -> int:
-    """One round on fresh samples: 1 if it passes, 0 if it fails, -1 if there is no interior.
-
-    A round stops at the block in which it fails. A pass has always seen every sample.
-    """
-    hits = 0
-    for _ in range(samples // LANES):
-        if not draw_block(region, world.block):
-            return -1
-        hits += check_block(world, allowed + 1)
-        if hits > allowed:
-            cut_hits(world, region)
-            return 0
-    return 1
-
-
 @entry
 def grow(
     world_memory: np.ndarray,
@@ -52,21 +35,31 @@ def grow(
     step: np.ndarray,
     samples: int,
     allowed_hits: np.ndarray,
+    extras: bool,
 ) -> bool:
     """Cut the region until a round passes, for as many rounds as `allowed_hits` is long.
 
-    The extra samples, and the uniform ones that fill their block, only place cuts. The polytope
-    never changes between drawing a round's samples and passing it.
+    The extra samples, and the uniform ones that fill their block, only place cuts. A round stops
+    at the block in which it fails; one that passes has seen all its samples, drawn fresh from the
+    polytope that is returned.
     """
     world, region = world_memory[0], region_memory[0]
-    if not draw_block(region, world.block):
-        return False
-    _write_extras(world, region, step)
-    check_block(world, np.int64(HITS_FOR_CUTS))
-    cut_hits(world, region)
+    if extras:
+        if not draw_block(region, world.block):
+            return False
+        _write_extras(world, region, step)
+        check_block(world, i64(HITS_FOR_CUTS))
+        cut_hits(world, region)
     for allowed in allowed_hits:
         region.rounds += 1
-        verdict = _test_round(world, region, samples, allowed)
-        if verdict != 0:
-            return verdict > 0
+        hits = 0
+        for _ in range(samples // LANES):
+            if not draw_block(region, world.block):
+                return False
+            hits += check_block(world, allowed + 1)
+            if hits > allowed:
+                break
+        if hits <= allowed:
+            return True
+        cut_hits(world, region)
     return False

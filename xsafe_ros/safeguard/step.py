@@ -98,7 +98,7 @@ class Stepper:
             return Status.ESCAPING if share else Status.HELD, "the arm is inside the margin"
         if proved == 1.0 and not (settings.boundary_margin and share):
             return None
-        cause = "{} is near {}".format(*world.blocker) if proved < 1.0 else ""
+        cause = " is near ".join(world.blocker or ())
 
         if escaping:
             if sliding:
@@ -127,7 +127,7 @@ class Stepper:
         cut_blocker(self.world.memory, self._region, probe)
         # Inside the margin there is no safe polytope to claim, so place cuts but test nothing.
         allowed = _NO_ROUNDS if self.world.intrusion > TOLERANCE else self.schedule.allowed_hits
-        return grow(self.world.memory, self._region, probe, self.schedule.samples, allowed)
+        return grow(self.world.memory, self._region, probe, self.schedule.samples, allowed, True)
 
     def _slide(self, q: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         def plan(polytope: Polytope) -> np.ndarray:

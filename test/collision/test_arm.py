@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.geometry import pair_distances, random_robot, shapes_near_links
+
+from xsafe_ros import Box, InputError, Robot, SafetyFilter, Sphere
+
+
+@pytest.fixture(scope="module")
+def xarm7():
+    return Robot.load("xarm7")
+
+
+def tool_position(robot):
+    return robot.link_poses(robot.ready_pose)[robot.link_index["link_tcp"], :3, 3]
+
+
+def between_the_fingers(robot):
+    return Sphere("ball", 0.015, position=tool_position(robot) + np.array([0, 0, 0.02]))
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.integers(0, 2**32))
+def test_a_range_covers_every_position_in_it(seed):
+    random = np.random.default_rng(seed)
+    robot, q = random_robot(random, joints=["j1"]), random.uniform(-0.3, 0.3, 1)
+    shapes = shapes_near_links(random, robot, q, spread=0.2)
+    guard = SafetyFilter(robot)
+    guard.set_scene(shapes)
+    low, high = np.sort(random.uniform(-1, 1, (2, 2)), axis=0)
+    swept = guard.clearance(q, {"j2": (low[0], high[0]), "j3": (low[1], high[1])}).distance
+    for j2, j3 in random.uniform(low, high, (5, 2)):
+        exact = pair_distances(robot, shapes, q, {"j2": j2, "j3": j3}).min(initial=np.inf)
+        assert guard.clearance(q, {"j2": j2, "j3": j3}).distance == pytest.approx(exact, abs=1e-8)
+        assert swept <= exact + 1e-8
+
+
+def test_a_gripper_that_is_not_given_may_be_anywhere(xarm7):
+    guard = SafetyFilter(xarm7)
+    guard.set_scene([between_the_fingers(xarm7)])
+    assert guard.clearance(xarm7.ready_pose, {"drive_joint": 0.0}).distance > 0.02
+    assert guard.clearance(xarm7.ready_pose).distance < 0
+
+
+def test_the_whole_travel_of_the_gripper_is_checked(xarm7):
+    guard = SafetyFilter(xarm7)
+    q = xarm7.ready_pose
+    assert guard.travel_is_free(q, "drive_joint", 0.0, 0.85)
+    guard.set_scene([between_the_fingers(xarm7)])
+    assert guard.travel_is_free(q, "drive_joint", 0.0, 0.3)
+    assert not guard.travel_is_free(q, "drive_joint", 0.0, 0.85)
+    assert guard.travel_is_free(q, "drive_joint", 0.56, 0.0)
+
+
+def test_an_unfiltered_joint_that_carries_filtered_ones_must_be_given():
+    guard = SafetyFilter(Robot.load("xarm7", joints=["joint2", "joint3"]))
+    with pytest.raises(InputError, match="'joint1' carries the filtered joint 'joint2'"):
+        guard.filter([0, 0], [0, 0.01])
+
+
+@pytest.mark.parametrize(
+    ("allowance", "gap"), [({}, 0.005), ({"rests_on": "sh*"}, 0.0), ({"may_touch": "shelf"}, None)]
+)
+def test_a_held_object_is_guarded_as_it_asks(xarm7, allowance, gap):
+    guard = SafetyFilter(xarm7)
+    top = tool_position(xarm7)[2] - 0.1
+    ball = Sphere("ball", 0.02, position=(0, 0, 0.05), frame="link_tcp", **allowance)
+    guard.set_scene([ball, Box("shelf", size=(0.6, 1, 0.02), position=(0.6, 0, top - 0.01))])
+    q, goal = np.array(xarm7.ready_pose), np.array([0, 0.2, 0, 0.9, 0, 0.7, 0])
+    for _ in range(80):
+        q = guard.filter(q, goal, {"drive_joint": 0.0}).actions[0]
+    centre = xarm7.link_poses(q)[xarm7.link_index["link_tcp"]] @ (0, 0, 0.05, 1)
+    height = centre[2] - 0.02 - top
+    assert height < -0.03 if gap is None else gap <= height < gap + 0.001
