@@ -57,7 +57,12 @@ setup(
         "trimesh",
         "xacro",
     ],
-    extras_require={"ros": ROS_WHEELS, "test": TEST_TOOLS, "dev": TEST_TOOLS + LINTERS},
+    extras_require={
+        "peers": ["drake; python_version >= '3.12'", "matplotlib", "mink"],
+        "ros": ROS_WHEELS,
+        "test": TEST_TOOLS,
+        "dev": TEST_TOOLS + LINTERS,
+    },
     entry_points={
         "console_scripts": [
             "demo_policy = xsafe_ros.nodes.demo_policy:main",

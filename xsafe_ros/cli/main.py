@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from xsafe_ros.errors import XSafeError
 
 COMMANDS = {
+    "bench": "time the filter beside the paper's algorithm and other rivals",
     "demo": "drive a simulated xArm7 at obstacles over ROS 2, without and with the filter",
     "fit": "fit the xArm7's collision hulls round the meshes of an xarm_description folder",
 }

@@ -1,0 +1,92 @@
+"""`xsafe bench`: time the filter beside its rivals, on the same states in one run."""
+
+import argparse
+import importlib.util
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from llvmlite import binding as llvm
+
+from xsafe_ros import InputError, Robot
+from xsafe_ros.cli.bench.cases import CASES
+from xsafe_ros.cli.bench.contenders import CONTENDERS
+from xsafe_ros.cli.bench.figures import Row, plot_steps, table
+from xsafe_ros.cli.bench.growth import measure_growth
+from xsafe_ros.cli.bench.steps import measure_steps
+from xsafe_ros.collision.jit import cache_is_cold
+
+CHUNK_SHARE = 8  # a chunk is many steps, so its case has this many times fewer states
+
+
+def _steps(args: argparse.Namespace) -> list[Row]:
+    robot, rows = Robot.load("xarm7"), []
+    contenders = [CONTENDERS["ours"]]
+    for contender in (CONTENDERS[name] for name in args.against):
+        if contender.installed:
+            contenders.append(contender)
+        else:
+            _say(
+                f"{contender.name} is left out: {contender.package} (extra 'peers') is not installed"
+            )
+    for name in args.cases:
+        count = max(1, args.states // CHUNK_SHARE) if name == "chunk" else args.states
+        case = CASES[name](robot, count, np.random.default_rng(args.seed))
+        _say(f"timing {case.name}")
+        rows += measure_steps(case, contenders)
+    return rows
+
+
+def _growth(args: argparse.Namespace) -> list[Row]:
+    return measure_growth(Robot.load("xarm7"), args.states, args.seed)
+
+
+PARTS: dict[str, Callable[[argparse.Namespace], list[Row]]] = {"steps": _steps, "growth": _growth}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    rivals = [name for name in CONTENDERS if name != "ours"]
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=["steps", "growth"])
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--against", nargs="*", choices=rivals, default=rivals)
+    parser.add_argument("--states", type=int, default=200, help="in each case (default 200)")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--json", type=Path, help="also write the figures to this file")
+    parser.add_argument("--plot", type=Path, help="draw the part 'steps' in this .png or .svg file")
+
+
+def run(args: argparse.Namespace) -> int:
+    _check(args)
+    if cache_is_cold():
+        _say("compiling the kernels, once")
+    print(f"CPU: {llvm.get_host_cpu_name()}. Ratios are to the first row of each case.")
+    results = {}
+    for part in args.parts:
+        results[part] = PARTS[part](args)
+        print(f"\n{table(results[part])}", flush=True)
+    if args.json:
+        args.json.write_text(json.dumps(results, indent=1) + "\n")
+    if args.plot:
+        plot_steps(results["steps"], args.plot)
+    return 0
+
+
+def _check(args: argparse.Namespace) -> None:
+    """Refuse now what would otherwise fail after minutes of timing."""
+    if args.states < 1 or args.seed < 0:
+        raise InputError("--states must be at least 1, and --seed at least 0")
+    for path in (args.json, args.plot):
+        if path and (path.is_dir() or not path.parent.is_dir()):
+            raise InputError(f"cannot write {path}: it is a folder, or its folder is missing")
+    if args.plot and (
+        "steps" not in args.parts or args.plot.suffix.lower() not in (".png", ".svg")
+    ):
+        raise InputError("--plot needs the part 'steps', and a .png or .svg file")
+    if args.plot and importlib.util.find_spec("matplotlib") is None:
+        raise InputError("--plot needs matplotlib (extra 'peers')")
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)

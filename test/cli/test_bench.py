@@ -1,0 +1,54 @@
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+from xsafe_ros import Robot
+from xsafe_ros.cli.bench import cases, contenders
+from xsafe_ros.cli.main import main
+
+
+def test_every_contender_replays_the_same_states(tmp_path, capsys):
+    path = tmp_path / "figures.json"
+    words = ["bench", "--states", "4", "--cases", "free", "surface", "--against", "paper"]
+    assert main([*words, "--json", str(path)]) == 0
+    figures = json.loads(path.read_text())
+    assert [(row["case"], row["contender"], row["states"]) for row in figures["steps"]] == [
+        (case, name, 4) for case in ("free space", "one surface") for name in ("ours", "paper")
+    ]
+    ours, paper = figures["steps"][2:]
+    assert paper["p50 ratio"] == pytest.approx(paper["p50 ms"] / ours["p50 ms"])
+    assert ours["in margin"] == ours["in contact"] == 0
+    assert "1000 obstacles" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", ["surface", "three", "self"])
+def test_near_contact_means_that_the_step_cuts_and_tests_a_polytope(name):
+    case = cases.CASES[name](Robot.load("xarm7"), 10, np.random.default_rng(0))
+    guard = case.new_filter()
+    for q, targets in case.states:
+        guard.filter(q, targets, case.other_joints)
+        region = guard._stepper._region[0]
+        assert region["cut_count"] >= 1 and region["rounds"] >= 1
+
+
+def test_the_judge_catches_unfiltered_steps():
+    case = cases.one_surface(Robot.load("xarm7"), 8, np.random.default_rng(0))
+    assert contenders.count_entering(case, [targets for _, targets in case.states], 0.005) == 8
+
+
+@pytest.mark.parametrize("name", ["paper", "mink"])
+def test_a_rival_moves_in_free_space_and_stops_at_the_table(name):
+    rival = contenders.CONTENDERS[name]
+    if not rival.installed:
+        pytest.skip(f"{rival.package} is not installed")
+    case = cases.one_surface(Robot.load("xarm7"), 4, np.random.default_rng(0))
+    q, targets = case.states[-1]
+    assert rival.prepare(dataclasses.replace(case, shapes=[]))(q, targets) == pytest.approx(targets)
+    assert np.abs(rival.prepare(case)(q, targets) - targets).max() > 1e-3
+
+
+def test_a_bad_output_path_is_refused_before_any_timing(tmp_path, capsys):
+    assert main(["bench", "--json", str(tmp_path / "missing" / "figures.json")]) == 2
+    assert "cannot write" in capsys.readouterr().err
