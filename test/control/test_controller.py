@@ -146,12 +146,24 @@ def test_a_clock_that_jumps_back_makes_every_input_stale():
 def test_a_stuck_arm_restarts_from_where_it_is():
     loop = moving()
     loop.obedience = 0.0
-    stuck = loop.measured
-    loop.run(150)
+    for tick in range(150):
+        loop.measured = loop.measured + 1e-5 * (-1) ** tick  # a live sensor is never quite still
+        loop.run(1)
     assert "tracking_error" in loop.causes
     assert any(tick.command is None for tick in loop.ticks)
     jumps = np.flatnonzero(np.abs(np.diff(loop.commands, axis=0)).max(axis=1) > 0.0076)
-    assert len(jumps) == 1 and (loop.commands[jumps[0] + 1 :] == stuck).all()
+    assert len(jumps) == 1
+    assert np.abs(loop.commands[jumps[0] + 1 :] - loop.measured).max() < 2e-5
+
+
+def test_frozen_joint_states_cause_no_jump():
+    loop = moving()
+    loop.obedience = 0.0
+    tick = loop.run(250)
+    assert "tracking_error" in loop.causes and tick.cause.key == "no_target"
+    assert np.array_equal(tick.command, loop.measured)
+    loop.obedience = 1.0
+    assert_only_a_new_target_resumes(loop)
 
 
 def test_a_slow_arm_that_catches_up_sees_no_jump():

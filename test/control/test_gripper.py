@@ -1,8 +1,10 @@
 import numpy as np
-from support.control_loop import READY, Loop, tool_position, turned
+import pytest
+from support.control_loop import READY, Loop, tool_position, turned, xarm7
 from support.vendor import VendorArm
 
 from xsafe_ros import Box
+from xsafe_ros.control.gripper import Gripper
 from xsafe_ros.control.markers import Marker
 
 BETWEEN_FINGERS = tuple(tool_position(READY) + np.array([0.0, 0.0, 0.01]))
@@ -45,11 +47,12 @@ def test_a_travel_into_an_obstacle_is_withheld():
     assert tick.others == {"drive_joint": 0.2} and tick.state == "free"
 
 
-def test_a_travel_stops_when_an_obstacle_appears_in_it():
+@pytest.mark.parametrize("company", [[], [Marker("bad")]], ids=["alone", "in a hold"])
+def test_a_travel_stops_when_an_obstacle_appears_in_it(company):
     loop = Loop()
     loop.send([*READY, 0.85])
     loop.run(5)
-    loop.mark(Marker("peg", position=BETWEEN_FINGERS, scale=PEG.size))
+    loop.mark(Marker("peg", position=BETWEEN_FINGERS, scale=PEG.size), *company)
     loop.run(100)
     assert VendorArm(shapes=[PEG]).obstacle_clearance(READY, loop.gripper) > 0.005
 
@@ -60,3 +63,13 @@ def test_a_gripper_with_no_state_counts_as_anywhere():
     loop.gripper = None
     loop.run(210)
     assert loop.controller.clearance()[0] <= 0
+
+
+def test_a_noisy_reading_neither_keeps_the_range_wide_nor_makes_it_flicker():
+    gripper, ranges = Gripper(xarm7().joints["drive_joint"]), []
+    gripper.observe(0.0, 0.8)
+    for tick in range(300):
+        gripper.observe(tick * 0.005, 1e-6 * (-1) ** tick)
+        ranges.append(gripper.range)
+    ((low, high),) = set(ranges[120:])
+    assert low == 0 and 1e-6 <= high < 0.01

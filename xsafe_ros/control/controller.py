@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.gripper import Gripper, Range
+from xsafe_ros.control.grippers import Grippers
 from xsafe_ros.control.joint_states import JointStates
 from xsafe_ros.control.limits import StepLimits
 from xsafe_ros.control.motion import Motion, Outcome
@@ -72,8 +72,7 @@ class Controller:
         self._retreat: _Retreat | None = None
         self.reset()
         self.configure(settings)
-        for gripper in self._grippers:  # the first check of a joint is too slow for a tick
-            guard.travel_is_free(np.zeros(guard.robot.dof), gripper.name, *gripper.range)
+        self._grippers.warm_up()
 
     def configure(self, settings: ControlSettings) -> None:
         """Take on new settings, and those of the guard."""
@@ -90,8 +89,7 @@ class Controller:
         self._motion: Motion | None = None
         self._policy = Policy()
         self._tracking = Tracking(robot.joint_names)
-        self._grippers = [Gripper(robot.joints[name]) for name in robot.other_joint_names]
-        self._ranges = {gripper.name: gripper.range for gripper in self._grippers}
+        self._grippers = Grippers(self.guard)
         self._correcting = False
         self._last_cause: Cause | None = None
         self._time = self._ticked_at = -math.inf
@@ -111,7 +109,7 @@ class Controller:
         q = self.pose
         if q is None:
             return math.nan, None
-        nearest = self.guard.clearance(q, self._ranges)
+        nearest = self.guard.clearance(q, self._grippers.ranges)
         return nearest.distance, nearest.pair
 
     def receive_joint_state(
@@ -164,40 +162,50 @@ class Controller:
         if self._motion is None:
             return Tick(None, {}, Status.HELD, cause)
         try:
-            outcome = self._motion.brake(self._ranges)
+            outcome = self._motion.brake(self._grippers.ranges)
         except Exception:
             self._motion.halt()  # nothing can be proved; the caller reports the error
             outcome = Outcome.CLEAR
+        return self._held(self._motion, outcome, cause)
+
+    def _held(self, motion: Motion, outcome: Outcome, cause: Cause) -> Tick:
         if outcome is Outcome.HARD_STOP:
             if cause.is_fault:
                 self.incidents[cause.key] = cause
             cause = _HARD_STOP
         # A command at rest that is far from the arm asks for a move that nobody proved.
-        silent = self._tracking.too_far and self._motion.at_rest
-        return Tick(
-            None if silent else self._motion.q, self._gripper_commands(), Status.HELD, cause
-        )
+        silent = self._tracking.too_far and motion.at_rest
+        return Tick(None if silent else motion.q, self._grippers.commands, Status.HELD, cause)
 
     def _tick(self, now: float) -> Tick:
         self._note_time(now)
-        for gripper in self._grippers:
-            gripper.observe(now, self.joint_states.position(now, gripper.name))
-            self._ranges[gripper.name] = gripper.range
-        fault = self._pose_fault(now) or self.scene.fault(now, self.settings)
-        if fault:
-            if fault.key is not Key.LATE_SCENE:  # that is a pause; the input itself is good
-                self._policy.drop()
-                self._end_retreat(fault)
-            return self.brake(fault)
-        assert self._motion
-        if self._retreat:
+        self._grippers.observe(now, self.joint_states)
+        pose_fault, scene_fault = self._pose_fault(now), self.scene.fault(now, self.settings)
+        motion, fault = self._motion, pose_fault or scene_fault
+        if self._retreat or (fault and fault.key is not Key.LATE_SCENE):  # late is only a pause
             self._policy.drop()
-            return self._continue_retreat(self._motion, self._retreat)
-        self._policy.expire(now, self.settings.target_timeout, self._motion.q)
-        self._move_grippers(now, self._motion)
-        if self._policy.absence:
-            return self.brake(self._policy.absence)
-        return self._follow(self._motion)
+        if motion:
+            self._policy.expire(now, self.settings.target_timeout, motion.q)
+            self._grippers.move(now, motion, None if fault else self._policy)
+        if fault:
+            if self._retreat and fault.key is not Key.LATE_SCENE:
+                self._end_retreat(fault)
+            if motion and self._tracking.may_be_frozen and not scene_fault:
+                return self._return_to_reading(motion, fault)
+            return self.brake(fault)
+        assert motion
+        if self._retreat:
+            return self._continue_retreat(motion, self._retreat)
+        return self.brake(self._policy.absence) if self._policy.absence else self._follow(motion)
+
+    def _return_to_reading(self, motion: Motion, cause: Cause) -> Tick:
+        """Restart by a proved move, which is safe whether or not the arm has been following."""
+        assert self.joint_states.arm is not None
+        outcome = self._head_for(motion, Point(self.joint_states.arm, self._limits))
+        return self._held(motion, outcome, cause)
+
+    def _head_for(self, motion: Motion, goal: Point) -> Outcome:
+        return motion.steer(motion.within_speed(goal.advance(motion.q)), self._grippers.ranges)
 
     def _note_time(self, now: float) -> None:
         if now < self._time:  # the clock jumped back, so the age of every input is unknown
@@ -225,59 +233,36 @@ class Controller:
         # While the filter corrects, the chunk runs on: it may lead away from the obstacle again.
         wish = self._policy.arm_goal(motion, self.settings, leashed=not self._correcting)
         wish = motion.within_speed(wish)
-        result = self.guard.filter(motion.q, wish, self._ranges)
+        result = self.guard.filter(motion.q, wish, self._grippers.ranges)
         state, cause = result.statuses[0], None
         if state is not Status.FREE:
             cause = Cause(Key.CORRECTED, result.causes[0])
             wish = motion.within_speed(result.actions[0])
         self._correcting = cause is not None
-        outcome = motion.steer(wish, self._ranges)
+        outcome = motion.steer(wish, self._grippers.ranges)
         if outcome is Outcome.HARD_STOP:
             state, cause = Status.HELD, _HARD_STOP
         elif cause is None:
-            cause = _BRAKING if outcome is Outcome.SLOWED else self._gripper_cause()
+            cause = _BRAKING if outcome is Outcome.SLOWED else self._grippers.cause
             state = Status.MASKED if cause else state
             self._correcting = outcome is Outcome.SLOWED and motion.at_rest
-        return Tick(motion.q, self._gripper_commands(), state, cause, following=True)
-
-    def _move_grippers(self, now: float, motion: Motion) -> None:
-        def is_free(name: str, start: float, end: float) -> bool:
-            rest = {other: span for other, span in self._ranges.items() if other != name}
-            return self.guard.travel_is_free(motion.q, name, start, end, rest)
-
-        def arm_can_brake(name: str, span: Range) -> bool:
-            return motion.can_brake({**self._ranges, name: span})
-
-        for gripper in self._grippers:
-            position = gripper.measured if gripper.command is None else gripper.command
-            goal = self._policy.other_goal(now, gripper.name, position)
-            gripper.request(now, goal, is_free, arm_can_brake)
-            self._ranges[gripper.name] = gripper.range
-
-    def _gripper_commands(self) -> dict[str, float]:
-        return {g.name: g.command for g in self._grippers if g.command is not None}
-
-    def _gripper_cause(self) -> Cause | None:
-        for gripper in self._grippers:
-            if gripper.blocked:
-                return Cause(Key.GRIPPER_BLOCKED, f"'{gripper.name}' has no free way to its target")
-        return None
+        return Tick(motion.q, self._grippers.commands, state, cause, following=True)
 
     def _continue_retreat(self, motion: Motion, retreat: _Retreat) -> Tick:
         if retreat.goal is None:
             if not motion.at_rest:
                 return self.brake(_RETREATING)
             retreat.clearance_before = self.clearance()[0]
-            retreat.goal = Point(self.guard.retreat(motion.q, self._ranges), self._limits)
-        outcome = motion.steer(motion.within_speed(retreat.goal.advance(motion.q)), self._ranges)
+            retreat.goal = Point(self.guard.retreat(motion.q, self._grippers.ranges), self._limits)
+        outcome = self._head_for(motion, retreat.goal)
         if outcome is Outcome.HARD_STOP:
             self._end_retreat(_HARD_STOP)
-            return Tick(motion.q, self._gripper_commands(), Status.HELD, _HARD_STOP)
+            return Tick(motion.q, self._grippers.commands, Status.HELD, _HARD_STOP)
         if motion.at_rest:
             before, after = retreat.clearance_before, self.clearance()[0]
             self._retreat = None
             retreat.reply(True, f"clearance {before:.5f} m before, {after:.5f} m after")
-        return Tick(motion.q, self._gripper_commands(), Status.FALLBACK, _RETREATING)
+        return Tick(motion.q, self._grippers.commands, Status.FALLBACK, _RETREATING)
 
     def _end_retreat(self, cause: Cause) -> None:
         retreat, self._retreat = self._retreat, None

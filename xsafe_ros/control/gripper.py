@@ -6,7 +6,7 @@ from collections.abc import Callable
 from xsafe_ros.model.robot import Joint
 
 _CELLS = 128  # a range is rounded outwards to this grid, as each new one costs the filter time
-_NARROW_AFTER = 0.25  # s that a smaller range must have been enough for
+_NARROW_AFTER = 0.25  # s after which a range shrinks to what was needed in that time
 _CHECK_PERIOD = 0.05  # s between two proofs of travel
 
 Range = tuple[float, float]
@@ -41,10 +41,10 @@ class Gripper:
         was_unknown = self.measured is None
         self.measured = None if measured is None else self._clipped(measured)
         needed = self._covering(self.command)
-        if needed != self._needed:
-            self._needed, self._needed_since = needed, now
+        self._needed = needed if was_unknown else _union(self._needed, needed)
         if was_unknown or not 0 <= now - self._needed_since < _NARROW_AFTER:
-            self.range = needed
+            self.range = self._needed
+            self._needed, self._needed_since = needed, now
         else:
             self.range = _union(self.range, needed)
 

@@ -26,12 +26,19 @@ class Tracking:
         self._anchor_time = 0.0
         self._on_the_spot = False
         self._settled = False
+        self._reading: np.ndarray | None = None
+        self._repeating = False  # the reading has not changed since before the error
+
+    @property
+    def may_be_frozen(self) -> bool:
+        """Whether the feedback, and not the arm, may be what stopped. Then a jump is not safe."""
+        return self._repeating and self._settled
 
     def lose(self, cause: Cause) -> None:
         """The arm went unobserved, and may have stopped short or been moved."""
         self.doubt = cause
         self._anchor = None
-        self._on_the_spot = self._settled = False
+        self._on_the_spot = self._settled = self._repeating = False
 
     def observe(self, now: float, measured: np.ndarray, command: np.ndarray, limit: float) -> None:
         """Compare a reading with the command of the same moment."""
@@ -41,8 +48,11 @@ class Tracking:
         if self.too_far and not (self.doubt and self.doubt.key is Key.TRACKING_ERROR):
             detail = f"'{self._names[worst]}' was {errors[worst]:.3f} from its command"
             self.lose(Cause(Key.TRACKING_ERROR, f"{detail}; the limit is {limit:g}"))
+            self._repeating = True
+        before, self._reading = self._reading, measured
         if self.doubt is None:
             return
+        self._repeating &= before is not None and np.array_equal(measured, before)
         still = _STILL_SHARE * limit
         if self._anchor is None or np.abs(measured - self._anchor).max() > still:
             self._anchor, self._anchor_time = measured, now
@@ -55,8 +65,8 @@ class Tracking:
         An arm that only lagged catches up, and the commands go on with no jump. Any other must
         stand still first, so that the one jump in the commands is to where the arm already is.
         """
-        restart = self._settled and not self._on_the_spot
+        restart = self._settled and not (self._on_the_spot or self._repeating)
         if self._on_the_spot or restart:
             self.doubt = None
-            self.too_far = self._on_the_spot = self._settled = False
+            self.too_far = self._on_the_spot = self._settled = self._repeating = False
         return restart
