@@ -8,7 +8,7 @@ from xsafe_ros import ParameterError
 from xsafe_ros.control.causes import Key
 from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS
 from xsafe_ros.nodes.lifecycle import LifecycleSettings
-from xsafe_ros.nodes.parameter_files import with_readable_files
+from xsafe_ros.nodes.parameter_files import check_sections, with_readable_files
 
 DECLARED = {
     name: declaration
@@ -57,3 +57,16 @@ def test_an_unreadable_file_is_named(tmp_path):
     (tmp_path / "p.yaml").write_text("a: [1")
     with pytest.raises(ParameterError, match=r"p\.yaml is not valid YAML"):
         with_readable_files(args, tmp_path)
+    (tmp_path / "p.yaml").write_text("")
+    with pytest.raises(ParameterError, match=r"p\.yaml is empty"):
+        with_readable_files(args, tmp_path)
+
+
+def test_a_section_that_a_namespace_would_hide_is_refused(tmp_path):
+    path = tmp_path / "p.yaml"
+    args = ["--params-file", str(path)]
+    path.write_text("xsafe: {ros__parameters: {margin: 0.1}}")
+    check_sections(args, "xsafe", "/")
+    check_sections(args, "sim_arm", "/left")
+    with pytest.raises(ParameterError, match=r"namespace /left; write '/\*\*/xsafe'"):
+        check_sections(args, "xsafe", "/left")

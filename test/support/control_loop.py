@@ -1,6 +1,7 @@
 """A Controller on a made-up clock, with an arm that does what it is told."""
 
 import functools
+import itertools
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class Loop:
         self.gripper = 0.0  # None: it reports nothing
         self.reporting = True
         self.obedience = 1.0  # the share of its error that the arm makes up in a tick
+        self.expects_errors = False
         self.ticks = []
         self.run(1)
 
@@ -73,11 +75,11 @@ class Loop:
             self.ticks.append(tick)
         return tick
 
-    expects_errors = False
-
     @property
     def commands(self):
-        return np.array([tick.command for tick in self.ticks if tick.command is not None])
+        """The command in force at each tick: a silent one leaves the last in place."""
+        sent = (tick.command for tick in self.ticks)
+        return np.array([*itertools.accumulate(sent, lambda a, b: a if b is None else b)])
 
     @property
     def causes(self):

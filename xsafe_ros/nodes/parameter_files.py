@@ -21,16 +21,30 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 def with_readable_files(args: Sequence[str], folder: Path) -> list[str]:
     """The command line, with each `--params-file` that needs it replaced by a copy in `folder`."""
     result = list(args)
-    for index in range(1, len(args)):
-        if args[index - 1] == "--params-file":
-            path = Path(args[index])
-            original = _read(path)
-            corrected = _corrected(original, path).encode()
-            if corrected != original:
-                copy = folder / f"{index}-{path.name}"
-                copy.write_bytes(corrected)
-                result[index] = str(copy)
+    for index, path in _files(args):
+        original = _read(path)
+        corrected = _corrected(original, path).encode()
+        if corrected != original:
+            copy = folder / f"{index}-{path.name}"
+            copy.write_bytes(corrected)
+            result[index] = str(copy)
     return result
+
+
+def check_sections(args: Sequence[str], name: str, namespace: str) -> None:
+    """Refuse a file that is meant for this node, but that ROS skips because of its namespace."""
+    for _, path in _files(args) if namespace != "/" else ():
+        sections = yaml.load(_corrected(_read(path), path), yaml.BaseLoader)
+        ours = {key.lstrip("/") for key in sections or () if key.rpartition("/")[2] == name}
+        if ours == {name}:
+            raise ParameterError(
+                f"parameter file {path}: '{name}' does not apply in the namespace {namespace}; "
+                f"write '/**/{name}'"
+            )
+
+
+def _files(args: Sequence[str]) -> list[tuple[int, Path]]:
+    return [(i, Path(args[i])) for i in range(1, len(args)) if args[i - 1] == "--params-file"]
 
 
 def _read(path: Path) -> bytes:
@@ -41,6 +55,8 @@ def _read(path: Path) -> bytes:
         raise ParameterError(f"cannot read parameter file {path}: {error.strerror}") from None
     if len(data) > MAX_FILE_SIZE:
         raise ParameterError(f"parameter file {path} is over the limit of {MAX_FILE_SIZE} bytes")
+    if not data.strip():
+        raise ParameterError(f"parameter file {path} is empty")
     return data
 
 
@@ -53,7 +69,8 @@ def _corrected(data: bytes, path: Path) -> str:
     try:
         ends = list(_integers_among_floats(text))
     except yaml.YAMLError as error:
-        raise ParameterError(f"parameter file {path} is not valid YAML: {error}") from None
+        problem = " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        raise ParameterError(f"parameter file {path} is not valid YAML: {problem}") from None
     return ".0".join(text[a:b] for a, b in zip([0, *ends], [*ends, len(text)], strict=True))
 
 

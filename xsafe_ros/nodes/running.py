@@ -14,7 +14,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from xsafe_ros.errors import ParameterError, XSafeError
-from xsafe_ros.nodes.parameter_files import with_readable_files
+from xsafe_ros.nodes.parameter_files import check_sections, with_readable_files
 
 _WAKE_PERIOD = 0.1  # s; Python handles a signal only once the executor's wait returns
 
@@ -41,11 +41,13 @@ def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int
     The node's `destroy_node` runs while ROS is still up, so it can publish a last message.
     Bad input while starting is reported in one line, with exit code 1.
     """
+    args = sys.argv if args is None else args
     stop = _StopRequest()
     node = None
     try:
-        _init(sys.argv if args is None else args)
+        _init(args)
         node = make_node()
+        check_sections(args, node.get_name(), node.get_namespace())
         stop.may_interrupt = False
         _spin(node, stop)
     except KeyboardInterrupt:
