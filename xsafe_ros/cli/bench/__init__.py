@@ -28,9 +28,7 @@ def _steps(args: argparse.Namespace) -> list[Row]:
         if contender.installed:
             contenders.append(contender)
         else:
-            _say(
-                f"{contender.name} is left out: {contender.package} (extra 'peers') is not installed"
-            )
+            _say(f"{contender.name} is left out: it needs {contender.package} (extra 'peers')")
     for name in args.cases:
         count = max(1, args.states // CHUNK_SHARE) if name == "chunk" else args.states
         case = CASES[name](robot, count, np.random.default_rng(args.seed))
