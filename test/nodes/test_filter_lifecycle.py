@@ -10,7 +10,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 from support.control_loop import READY, turned
-from support.filter_rig import JOINTS, Rig, cube, trajectory
+from support.filter_rig import COLD_START, JOINTS, Rig, cube, trajectory
 from support.ros import LATCHED, ROOT, Graph, wait_for
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
@@ -51,6 +51,14 @@ def test_ctrl_c_brakes_the_arm_and_leaves_cleanly(graph):
     assert rig.child.stop() == 0 and "Traceback" not in rig.child.output
     wait_for(lambda: rig.statuses[-1]["state"] == "inactive")
     wait_for(lambda: np.diff(rig.commands[-2:, 0]) <= 8.0 / 200**2 * 1.001, "the last braking step")
+
+
+def test_ctrl_c_while_compiling_leaves_cleanly(graph, tmp_path):
+    graph.environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")
+    rig = Rig(graph)
+    rig.child.wait_for_output("compiling", COLD_START)
+    assert rig.child.stop() == 0
+    assert "Traceback" not in rig.child.output and "now inactive" not in rig.child.output
 
 
 def test_a_parameter_out_of_range_fails_configure_until_it_is_corrected(graph):

@@ -1,11 +1,14 @@
 """Start a node, spin it, and leave cleanly on Ctrl-C or SIGTERM."""
 
+import os
 import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from traceback import walk_stack
+from types import FrameType
 
 import rclpy
 from rclpy.clock import Clock, ClockType
@@ -28,11 +31,16 @@ class _StopRequest:
         signal.signal(signal.SIGINT, self._note)
         signal.signal(signal.SIGTERM, self._note)
 
-    def _note(self, *_: Any) -> None:
+    def _note(self, number: int, frame: FrameType | None) -> None:
         self.made = True
-        if self.may_interrupt:
-            self.may_interrupt = False
-            raise KeyboardInterrupt
+        if not self.may_interrupt:
+            return
+        if any("llvmlite" in caller.f_code.co_filename for caller, _ in walk_stack(frame)):
+            # The compiler's callbacks would swallow the exception, so try again shortly.
+            threading.Timer(0.01, os.kill, (os.getpid(), number)).start()
+            return
+        self.may_interrupt = False
+        raise KeyboardInterrupt
 
 
 def run(make_node: Callable[[], Node], args: Sequence[str] | None = None) -> int:
