@@ -3,6 +3,7 @@
 from xsafe_ros.errors import InputError, ModelError, ParameterError, SceneError, XSafeError
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Box, Capsule, Cylinder, Mesh, Shape, Sphere
+from xsafe_ros.model.voxels import Spheres, Voxels
 from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.polytope import Polytope
 from xsafe_ros.safeguard.result import FilterResult, Status
@@ -22,6 +23,8 @@ __all__ = [
     "SceneError",
     "Shape",
     "Sphere",
+    "Spheres",
     "Status",
+    "Voxels",
     "XSafeError",
 ]

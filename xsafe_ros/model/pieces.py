@@ -64,6 +64,12 @@ def box(size: ArrayLike) -> Pieces:
     return single(_CORNERS * np.asarray(size))
 
 
+def boxes(centres: np.ndarray, sizes: np.ndarray) -> Pieces:
+    """Many boxes along the axes, from (n, 3) centres and full extents."""
+    vertices = (centres[:, None] + _CORNERS * sizes[:, None]).reshape(-1, 3)
+    return Pieces(vertices, np.full(len(centres), len(_CORNERS)), np.zeros(len(centres)))
+
+
 def sphere(radius: float) -> Pieces:
     return single((0.0, 0.0, 0.0), radius)
 

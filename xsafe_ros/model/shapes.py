@@ -16,6 +16,7 @@ from xsafe_ros.model.poses import IDENTITY_QUATERNION, pose_matrix
 
 WORLD = "world"
 MAX_LENGTH = 1000.0  # m; a larger size or coordinate is a mistake of units
+MAX_VERTICES = 1_000_000  # of a mesh
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +97,21 @@ class Shape(ABC):
             raise self._error(field, f"must {wanted}, but is {getattr(self, field)!r}")
         self._store(field, lengths if count else lengths[0])
 
+    def _check_points(self, field: str, fewest: int, most: int) -> None:
+        try:
+            points = np.array(getattr(self, field), dtype=float)
+        except (TypeError, ValueError):
+            raise self._error(field, "must be an (n, 3) array of numbers") from None
+        points = points if points.size else points.reshape(0, 3)
+        if points.ndim != 2 or points.shape[1] != 3 or len(points) < fewest:
+            raise self._error(field, f"must have shape (n, 3), not {points.shape}")
+        if len(points) > most:
+            raise self._error(field, f"has {len(points)} rows; the limit is {most}")
+        if not (np.abs(points) <= MAX_LENGTH).all():
+            raise self._error(field, f"must be finite and within ±{MAX_LENGTH:g}")
+        points.flags.writeable = False
+        self._store(field, points)
+
     def _check_names(self, field: str) -> None:
         value = getattr(self, field)
         names = tuple(value) if isinstance(value, list | tuple | set | frozenset) else (value,)
@@ -163,16 +179,7 @@ class Mesh(Shape):
     vertices: np.ndarray
 
     def _check_dimensions(self) -> None:
-        try:
-            vertices = np.array(self.vertices, dtype=float)
-        except (TypeError, ValueError):
-            raise self._error("vertices", "must be an (n, 3) array of numbers") from None
-        if vertices.ndim != 2 or vertices.shape[1] != 3 or len(vertices) == 0:
-            raise self._error("vertices", f"must have shape (n, 3), not {vertices.shape}")
-        if not (np.abs(vertices) <= MAX_LENGTH).all():
-            raise self._error("vertices", f"must be finite and within ±{MAX_LENGTH:g}")
-        vertices.flags.writeable = False
-        self._store("vertices", vertices)
+        self._check_points("vertices", 1, MAX_VERTICES)
 
     def _local_pieces(self) -> Pieces:
         return pieces.hull(self.vertices)
