@@ -56,7 +56,8 @@ class ContactRecord:
         near = np.maximum(_least_gaps(twin, *pairs.T), _least_gaps(twin, *pairs.T[::-1])) < limits
         for (a, b), limit in zip(pairs[near].tolist(), limits[near].tolist(), strict=True):
             distance = mujoco.mj_geomDistance(twin.model, twin.data, a, b, limit, None)
-            if distance < limit:
+            # Overlaps are left to the contacts: MuJoCo 3.3 gives zero for some distant pairs.
+            if 0 < distance < limit:
                 self._note_distance(twin, a, b, distance)
 
     def _note_distance(self, twin: Twin, a: int, b: int, geom_distance: float) -> None:
