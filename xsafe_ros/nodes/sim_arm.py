@@ -1,5 +1,6 @@
 """The simulated arm behind a driver's topics. docs/running.md describes them."""
 
+import gc
 import sys
 import threading
 import time
@@ -99,6 +100,7 @@ class SimArm(Node):
         intake = SceneIntake(cast(Any, self), "scene/objects", self._scene, self._shared.positions)
         self._undo.callback(intake.close)
         self._undo.callback(self._log_totals)
+        gc.freeze()  # a full collection of all that is loaded would interrupt the joint states
         names = ", ".join(shape.name for shape in fixed) or "none"
         self.get_logger().info(f"simulating {robot.name}; fixed obstacles: {names}")
 
