@@ -44,6 +44,9 @@
     samples: 1024
     # Rounds of testing and cutting before the filter falls back. (live)
     max_rounds: 12
+    # Sampling that a step may do before it settles for its proved part. It is counted at the speed
+    # of a desktop core, not timed, so that results can be repeated. (s, live)
+    step_budget: 0.002
     # Seed of the sampler: the same seed and inputs give the same actions.
     seed: 0
 

@@ -6,6 +6,7 @@ from support.geometry import gantry, pair_distances, random_robot, shapes_near_l
 
 from xsafe_ros import Box, InputError, ParameterError, Robot, SafetyFilter, SceneError, Sphere
 from xsafe_ros.cli.bench import cases
+from xsafe_ros.cli.bench.contenders import count_entering
 from xsafe_ros.collision.memory import MAX_NEAR
 from xsafe_ros.model import pieces
 
@@ -180,3 +181,14 @@ def test_a_bad_scene_loses_no_obstacle(guard, shapes, message):
     with pytest.raises(SceneError, match=message):
         guard.set_scene(shapes)
     assert guard.clearance(np.zeros(7)).pair[1] == "table"
+
+
+@pytest.mark.parametrize("correction", CORRECTIONS)
+def test_a_step_that_is_over_its_budget_is_still_proved(correction):
+    case = cases.three_obstacles(XARM7, 12, np.random.default_rng(0))
+    guard = case.new_filter()
+    guard.configure(correction=correction, step_budget=0.0)
+    results = [guard.filter(q, targets, case.other_joints) for q, targets in case.states]
+    assert all("used up its budget" in result.causes[0] for result in results)
+    assert all((r.actions[0] != q).any() for r, (q, _) in zip(results, case.states, strict=True))
+    assert count_entering(case, [result.actions for result in results], 0.005 - 1e-5) == 0

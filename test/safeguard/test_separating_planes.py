@@ -60,7 +60,9 @@ def test_a_round_judges_the_volume(share, least, most):
     passes = 0
     for _ in range(1500):
         stepper._region["cut_count"] = 0
-        passes += grow(stepper.world.memory, stepper._region, q, samples, allowed[:1], False)
+        passes += grow(
+            stepper.world.memory, stepper._region, q, samples, allowed[:1], False, np.inf
+        )
     low, high = stats.binomtest(passes, 1500).proportion_ci()
     assert low <= most and high >= least
 

@@ -1,8 +1,8 @@
 """Check a block of configurations at once.
 
-A separating plane that follows the pair's nearest features clears most of a block, in float32
-and side by side. Only the lanes that it leaves undecided get an exact query, and each such query
-offers new features for the rest.
+Planes clear most of a block, in float32 and side by side: first the plane that parts the pair at
+q, then one that follows the pair's nearest features. Only the lanes that they leave undecided get
+an exact query, and each such query offers new features for the rest.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from xsafe_ros.collision.distance import measure
 from xsafe_ros.collision.jit import entry, f32, i32, i64, inlined, kernel, spliced
 from xsafe_ros.collision.kinematics import joint_frame, place_bodies
-from xsafe_ros.collision.memory import LANES, Record
+from xsafe_ros.collision.memory import LANES, MAX_THREATS, Record
 from xsafe_ros.collision.vectors import (
     Frame,
     Vector,
@@ -28,6 +28,9 @@ from xsafe_ros.collision.vectors import (
 ROUNDING = 4e-6  # m that float32 may be off, for each metre between the pieces and the origin
 MAX_TURN = 1.0  # rad up to which `_cosine_and_sine` is exact in float32
 WORTH_A_PLANE = 3  # undecided lanes
+
+# What `world.work` counts, in µs of a current desktop core.
+FIXED_PLANE_WORK, PLANE_WORK, QUERY_WORK, VERTEX_WORK = 0.4, 0.8, 0.5, 0.01
 
 
 @inlined
@@ -110,6 +113,17 @@ def _lesser(a: float, b: float) -> float:
     return a if a < b else b
 
 
+@inlined
+def _lower_to(world: Record, i: int, j: int, k: int, m: int) -> None:
+    """Lower `lowest` to the heights of four vertices along the directions in `staging`."""
+    a, b = _single(row(world.vertices, i)), _single(row(world.vertices, j))
+    c, d = _single(row(world.vertices, k)), _single(row(world.vertices, m))
+    for lane in range(LANES):
+        n = world.staging[0, lane], world.staging[1, lane], world.staging[2, lane]
+        four = _lesser(_lesser(dot(n, a), dot(n, b)), _lesser(dot(n, c), dot(n, d)))
+        world.lowest[lane] = _lesser(four, world.lowest[lane])
+
+
 @kernel
 def _add_lowest(world: Record, piece: Record, sign: float) -> None:
     """Add to each lane's gap the height of the piece's lowest vertex along sign * normal."""
@@ -123,32 +137,54 @@ def _add_lowest(world: Record, piece: Record, sign: float) -> None:
         lowest[lane] = np.inf
     last = piece.start + piece.count - 1
     for index in range(piece.start, last + 1, 4):
-        v0 = _single(row(world.vertices, index))
-        v1 = _single(row(world.vertices, min(index + 1, last)))
-        v2 = _single(row(world.vertices, min(index + 2, last)))
-        v3 = _single(row(world.vertices, min(index + 3, last)))
-        for lane in range(LANES):
-            n = x[lane], y[lane], z[lane]
-            four = _lesser(_lesser(dot(n, v0), dot(n, v1)), _lesser(dot(n, v2), dot(n, v3)))
-            lowest[lane] = _lesser(four, lowest[lane])
+        _lower_to(world, index, min(index + 1, last), min(index + 2, last), min(index + 3, last))
     for lane in range(LANES):
         world.gaps[lane] += lowest[lane]
 
 
 @kernel
-def _settle_by_plane(world: Record, pair: Record, needed: float) -> int:
-    """Settle the lanes that a plane proves free; return how many stay undecided."""
+def _settle_by_fixed_plane(world: Record, pair: Record) -> int:
+    """Settle the lanes in which no vertex has crossed the plane that parts the pair at q."""
+    world.work += FIXED_PLANE_WORK
+    normal, frames = _single(vector(pair.normal)), world.lane_frames[pair.a.body]
+    x, y, z, lowest = world.staging[0], world.staging[1], world.staging[2], world.lowest
+    for lane in range(LANES):
+        frame = _lane_frame(frames, lane)
+        x[lane], y[lane], z[lane] = unrotate(frame, normal)
+        world.gaps[lane] = dot(normal, frame[3]) - f32(pair.plane)
+    for lane in range(LANES):
+        lowest[lane] = np.inf
+    last = pair.threat_count - 1
+    for at in range(0, last + 1, 4):
+        threats = pair.threats
+        four = threats[at], threats[min(at + 1, last)], threats[min(at + 2, last)]
+        _lower_to(world, i64(four[0]), i64(four[1]), i64(four[2]), i64(threats[min(at + 3, last)]))
+    for lane in range(LANES):
+        world.gaps[lane] += lowest[lane]
+    return _settle(world, pair)
+
+
+@kernel
+def _settle_by_plane(world: Record, pair: Record) -> int:
+    """Settle the lanes that a plane across the nearest features proves free."""
+    world.work += PLANE_WORK + VERTEX_WORK * (pair.a.count + pair.b.count)
     _aim_planes(world, pair)
     for lane in range(LANES):
         world.gaps[lane] = 0.0
     _add_lowest(world, pair.a, f32(1))
     _add_lowest(world, pair.b, f32(-1))
-    undecided, threshold = 0, f32(needed)
+    return _settle(world, pair)
+
+
+@kernel
+def _settle(world: Record, pair: Record) -> int:
+    """Settle the lanes whose gap is enough; return how many stay undecided."""
+    undecided, threshold = i32(0), f32(pair.needed)
     for lane in range(LANES):
         settled = world.settled[lane] | i32(world.gaps[lane] >= threshold)
         world.settled[lane] = settled
-        undecided += 1 - settled
-    return undecided
+        undecided = i32(undecided + 1 - settled)
+    return i64(undecided)
 
 
 @kernel
@@ -169,6 +205,7 @@ def _span(world: Record, piece: Record) -> float:
 
 @kernel
 def _collides(world: Record, pair: Record, lane: int) -> bool:
+    world.work += QUERY_WORK + VERTEX_WORK * (pair.a.count + pair.b.count)
     for joint in range(world.dof):
         world.probe[joint] = world.q[joint] + world.block[joint, lane]
     place_bodies(world, world.probe, world.probe_frames)
@@ -179,11 +216,16 @@ def _collides(world: Record, pair: Record, lane: int) -> bool:
 def _check_pair(world: Record, index: int, limit: int) -> int:
     """Mark up to `limit` new lanes that violate a near pair; return how many."""
     pair = world.near[index]
-    needed = max(pair.floor + pair.a.radius + pair.b.radius, 0.0)
-    needed += ROUNDING * (_span(world, pair.a) + _span(world, pair.b))
+    if pair.needed < 0.0:
+        pair.needed = max(pair.floor + pair.a.radius + pair.b.radius, 0.0)
+        pair.needed += ROUNDING * (_span(world, pair.a) + _span(world, pair.b))
     for lane in range(LANES):
         world.settled[lane] = world.hits[lane] >= 0
-    undecided, hits, misses = _settle_by_plane(world, pair, needed), 0, 0
+    undecided, hits, misses = LANES, 0, 0
+    if pair.threat_count <= MAX_THREATS:
+        undecided = _settle_by_fixed_plane(world, pair)
+    if undecided > 1:
+        undecided = _settle_by_plane(world, pair)
     for lane in range(LANES):
         if undecided == 0 or hits == limit:
             break
@@ -195,7 +237,7 @@ def _check_pair(world: Record, index: int, limit: int) -> int:
             world.hits[lane] = index
             hits += 1
         elif undecided >= WORTH_A_PLANE * (1 + misses * misses):
-            before, undecided = undecided, _settle_by_plane(world, pair, needed)
+            before, undecided = undecided, _settle_by_plane(world, pair)
             misses += before == undecided
     return hits
 

@@ -17,6 +17,7 @@ MAX_SELF_PAIRS = 1 << 17
 MAX_NEAR = 8192
 MAX_VERTICES = 1 << 18  # of the arm and the obstacles near it
 MAX_CORNERS = 128  # of the polytope that measures a penetration
+MAX_THREATS = 24
 LANES = 128  # configurations that are checked side by side
 
 # What a pair has to keep.
@@ -70,6 +71,10 @@ PAIR = record(
     ("distance", "f8"),  # at the start
     ("normal", "f8", (3,)),  # at the start, from b to a
     ("obstacle", "i8"),  # b is an obstacle, not a piece of the arm
+    ("plane", "f8"),  # the obstacle's height along the normal
+    ("threat_count", "i8"),  # vertices of a that can cross that plane; past MAX_THREATS, unknown
+    ("threats", "i4", (MAX_THREATS,)),
+    ("needed", "f8"),  # the gap that a plane must show in float32; negative until worked out
     ("size", "i8"),  # the nearest features last seen: `size` pairs of vertices
     ("on_a", "i8", (3,)),
     ("on_b", "i8", (3,)),
@@ -115,10 +120,12 @@ WORLD = record(
     ("intrusion", "f8"),  # how far the worst pair starts inside its margin
     ("blocker", "i8"),  # the near pair that ended the last proof, or -1
     ("blocked_at", "f8"),  # a share of that step at which the pair is too close
+    ("work", "f8"),  # µs that checking blocks has cost since, by a count and not by a clock
     ("frames", "f8", (MAX_BODIES, 4, 3)),
     # Scratch.
     ("probe", "f8", (MAX_DOF,)),
     ("probe_frames", "f8", (MAX_BODIES, 4, 3)),
+    ("effects", "f8", (MAX_BODIES, 4)),
     ("stack", "i8", (256,)),
     ("corners", CORNERS),
     ("centres", "f8", (MAX_PIECES, 3)),

@@ -8,7 +8,15 @@ import numpy as np
 from xsafe_ros.collision.distance import measure
 from xsafe_ros.collision.jit import entry, i64, inlined, kernel, spliced
 from xsafe_ros.collision.kinematics import common_body, place_bodies, stays_apart, travel
-from xsafe_ros.collision.memory import MAX_NEAR, MAX_VERTICES, MAY_REST, UNCHECKED, Record
+from xsafe_ros.collision.memory import (
+    MAX_NEAR,
+    MAX_THREATS,
+    MAX_VERTICES,
+    MAY_REST,
+    UNCHECKED,
+    Record,
+)
+from xsafe_ros.collision.threats import find_threats
 from xsafe_ros.collision.vectors import (
     Frame,
     Vector,
@@ -59,13 +67,17 @@ def _keep(world: Record, pair: Record, upper: float) -> None:
         pair.floor = min(pair.margin, upper) - ROUNDING
         world.intrusion = max(world.intrusion, pair.margin - pair.distance)
         world.near_count += 1
+        world.near[world.near_count].on_a[0] = pair.on_a[0]
 
 
 @kernel
 def _examine(world: Record, pair: Record, rule: int, reach: float) -> bool:
     """Measure a candidate that can close in by `reach` at most; return whether it is near."""
     pair.margin = min(world.margin, 0.0) if rule == MAY_REST else world.margin
-    pair.size, pair.on_a[0], pair.on_b[0] = 1, pair.a.start, pair.b.start
+    # The slot's last candidate was often a neighbour, and its nearest vertex is a good start.
+    if not pair.a.start <= pair.on_a[0] < pair.a.start + pair.a.count:
+        pair.on_a[0] = pair.a.start
+    pair.size, pair.on_b[0] = 1, pair.b.start
     lower, upper, normal, _ = measure(world, pair, world.frames, -np.inf, pair.margin + reach)
     if lower >= pair.margin + reach:
         return False
@@ -73,6 +85,10 @@ def _examine(world: Record, pair: Record, rule: int, reach: float) -> bool:
     put(pair.normal, normal)
     if stays_apart(world, pair, world.width, pair.margin):
         return False
+    pair.threat_count = find_threats(world, pair) if pair.obstacle else MAX_THREATS + 1
+    if pair.threat_count == 0:
+        return False
+    pair.needed = -1.0
     _keep(world, pair, upper)
     return True
 
@@ -179,6 +195,7 @@ def survey(
         world.q[joint], world.width[joint] = q[joint], abs(width[joint])
     world.margin, world.nearest_only, world.intrusion = margin, nearest_only, 0.0
     world.near_count, world.overflow, world.vertex_top = 0, 0, world.vertex_count
+    world.work, world.near[0].on_a[0] = 0.0, 0
     place_bodies(world, world.q, world.frames)
     for index in range(world.piece_count):
         piece = world.pieces[index]

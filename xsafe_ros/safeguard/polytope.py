@@ -27,6 +27,7 @@ REGION = record(
     ("offsets", "f8", (MAX_CUTS,)),  # never negative, so q is inside
     ("wishes", "f8", (MAX_CUTS,)),  # the offsets that would keep the whole standoff
     ("rounds", "i8"),
+    ("work", "f8"),  # µs that sampling has cost, counted as the world's `work` is
     ("thin", "i8"),  # rejection has given up on these cuts, and the walkers have mixed
     ("centre", "f8", (MAX_DOF,)),
     ("axes", "f8", (MAX_DOF, MAX_DOF)),

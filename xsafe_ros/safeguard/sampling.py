@@ -8,10 +8,11 @@ import numpy as np
 
 from xsafe_ros.collision.jit import entry, f32, i64, kernel, u64
 from xsafe_ros.collision.memory import LANES, Record
-from xsafe_ros.safeguard.hit_and_run import start_walkers, walk
+from xsafe_ros.safeguard.hit_and_run import BURN_IN, SWEEPS, start_walkers, walk
 from xsafe_ros.safeguard.random_lanes import draw_uniform
 
 MAX_BATCHES = 64  # of candidates for one block
+ROW_WORK = 0.05  # µs for one cut or face over all lanes
 
 
 @kernel
@@ -43,6 +44,7 @@ def _reject(region: Record, block: np.ndarray) -> bool:
         for joint in range(region.dof):
             draw_uniform(region, region.candidates[joint], region.low[joint], region.high[joint])
         _mark_outside(region)
+        region.work += ROW_WORK * (2 * region.dof + region.cut_count)
         count = u64(0)
         for lane in range(LANES):
             region.accepted[count] = lane
@@ -63,13 +65,16 @@ def _reject(region: Record, block: np.ndarray) -> bool:
 @kernel
 def draw_block(region: Record, block: np.ndarray) -> bool:
     """Fill a (dof, LANES) block with offsets; return False if the polytope has no interior."""
+    sweep_work = ROW_WORK * region.dof * (2 * region.dof + region.cut_count)
     if not region.thin:
         if _reject(region, block):
             return True
         if not start_walkers(region):
             return False
         region.thin = 1
+        region.work += BURN_IN * sweep_work
     walk(region, block)
+    region.work += SWEEPS * sweep_work
     return True
 
 

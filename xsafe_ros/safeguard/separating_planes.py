@@ -10,6 +10,7 @@ from xsafe_ros.safeguard.polytope import exit_share
 from xsafe_ros.safeguard.sampling import draw_block
 
 HITS_FOR_CUTS = 8  # of one pair among the extra samples
+FAILED, PASSED, OVER_BUDGET = 0, 1, 2
 
 
 @kernel
@@ -36,17 +37,18 @@ def grow(
     samples: int,
     allowed_hits: np.ndarray,
     extras: bool,
-) -> bool:
+    budget: float,
+) -> int:
     """Cut the region until a round passes, for as many rounds as `allowed_hits` is long.
 
     The extra samples, and the uniform ones that fill their block, only place cuts. A round stops
     at the block in which it fails; one that passes has seen all its samples, drawn fresh from the
-    polytope that is returned.
+    polytope that is returned. `budget` is in µs of counted work.
     """
     world, region = world_memory[0], region_memory[0]
     if extras:
         if not draw_block(region, world.block):
-            return False
+            return FAILED
         _write_extras(world, region, step)
         check_block(world, i64(HITS_FOR_CUTS))
         cut_hits(world, region)
@@ -54,12 +56,14 @@ def grow(
         region.rounds += 1
         hits = 0
         for _ in range(samples // LANES):
+            if world.work + region.work > budget:
+                return OVER_BUDGET
             if not draw_block(region, world.block):
-                return False
+                return FAILED
             hits += check_block(world, allowed + 1)
             if hits > allowed:
                 break
         if hits <= allowed:
-            return True
+            return PASSED
         cut_hits(world, region)
-    return False
+    return FAILED

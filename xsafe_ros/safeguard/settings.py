@@ -65,6 +65,14 @@ class FilterSettings(Settings):
         limits=(1, 100),
         live=True,
     )
+    step_budget: float = parameter(
+        0.002,
+        "Sampling that a step may do before it settles for its proved part. It is counted at the "
+        "speed of a desktop core, not timed, so that results can be repeated.",
+        unit="s",
+        limits=(0.0, 10.0),
+        live=True,
+    )
     seed: int = parameter(
         0,
         "Seed of the sampler: the same seed and inputs give the same actions.",

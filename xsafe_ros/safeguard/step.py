@@ -1,5 +1,6 @@
 """One action of the paper's Algorithm 2, followed by the proof of its segment."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -12,7 +13,7 @@ from xsafe_ros.safeguard.fallback import chebyshev_step
 from xsafe_ros.safeguard.polytope import REGION, Polytope
 from xsafe_ros.safeguard.random_lanes import seed_lanes
 from xsafe_ros.safeguard.result import Status
-from xsafe_ros.safeguard.separating_planes import grow
+from xsafe_ros.safeguard.separating_planes import FAILED, OVER_BUDGET, PASSED, grow
 from xsafe_ros.safeguard.settings import FilterSettings
 from xsafe_ros.safeguard.slide import nearest_step
 from xsafe_ros.safeguard.statistical_test import schedule
@@ -50,7 +51,7 @@ class Stepper:
         q = np.clip(0.0, robot.lower, robot.upper)
         self.polytope(q, q)
         self.world.prove(self._ray)
-        self._grow(self._ray)
+        self._grow(self._ray, 0.0)
         ray_mask.mask_ratio(self._region, self._ray)
         self.reseed(self.settings.seed)
 
@@ -71,7 +72,7 @@ class Stepper:
             return Status.MASKED, self._limit_cause(target, action)
         return Status.FREE, ""
 
-    def polytope(self, q: np.ndarray, target: np.ndarray) -> Polytope:
+    def polytope(self, q: np.ndarray, target: np.ndarray, budget: float = math.inf) -> Polytope:
         """The safe polytope round q, grown with a target's extra samples."""
         action = np.empty_like(q)
         ray_mask.aim(self._region, self._limits, q, target, action, self._ray)
@@ -79,11 +80,11 @@ class Stepper:
         if near <= 0:
             return self._snapshot(q, passed=near == 0)
         self.world.prove(self._ray)
-        return self._snapshot(q, self._grow(self._ray))
+        return self._snapshot(q, self._grow(self._ray, budget) == PASSED)
 
     def retreat(self, q: np.ndarray) -> np.ndarray:
         """The proved part of the way to the Chebyshev centre of the polytope round q."""
-        polytope = self.polytope(q, q)
+        polytope = self.polytope(q, q, self.settings.step_budget)
         return q + self._to_centre(q) if len(polytope.offsets) else q
 
     def _correct(self, q: np.ndarray, action: np.ndarray, share: float) -> Outcome | None:
@@ -102,10 +103,13 @@ class Stepper:
 
         if escaping:
             if sliding:
-                self._grow(probe)
+                self._grow(probe, settings.step_budget)
             step = self._slide(q, probe) if sliding else proved * probe
             return Status.ESCAPING if self._move(q, step, action) else Status.HELD, cause
-        if not self._grow(probe):
+        growth = self._grow(probe, settings.step_budget)
+        if growth == OVER_BUDGET:
+            cause += "; the step used up its budget"
+        elif growth == FAILED:
             self._move(q, self._to_centre(q), action)
             return Status.FALLBACK, NOT_PASSED
         if proved == 1.0:
@@ -122,12 +126,13 @@ class Stepper:
         self._move(q, step, action)
         return Status.MASKED, cause
 
-    def _grow(self, probe: np.ndarray) -> bool:
+    def _grow(self, probe: np.ndarray, budget: float) -> int:
         """Grow the polytope, from a first cut where the last proof, that of `probe`, ended."""
         cut_blocker(self.world.memory, self._region, probe)
         # Inside the margin there is no safe polytope to claim, so place cuts but test nothing.
         allowed = _NO_ROUNDS if self.world.intrusion > TOLERANCE else self.schedule.allowed_hits
-        return grow(self.world.memory, self._region, probe, self.schedule.samples, allowed, True)
+        samples = self.schedule.samples
+        return grow(self.world.memory, self._region, probe, samples, allowed, True, budget * 1e6)
 
     def _slide(self, q: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         def plan(polytope: Polytope) -> np.ndarray:
