@@ -89,6 +89,9 @@ class Nodes(contextlib.ExitStack):
                 preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
             )
 
+    def pid(self, name: str) -> int:
+        return self._children[name].pid
+
     def check(self) -> None:
         """Raise RunError if a child has ended."""
         for name, child in self._children.items():
