@@ -1,16 +1,22 @@
 """The obstacles of a scene. Lengths are metres, and sizes are full extents."""
 
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from xsafe_ros.errors import SceneError
+from xsafe_ros.errors import ModelError, SceneError
 from xsafe_ros.model import pieces
+from xsafe_ros.model.concave import MAX_TRIANGLES, decompose
+from xsafe_ros.model.files import Locator
+from xsafe_ros.model.meshes import read_triangles
 from xsafe_ros.model.pieces import Pieces
 from xsafe_ros.model.poses import IDENTITY_QUATERNION, pose_matrix
 
@@ -174,12 +180,72 @@ class Capsule(Shape):
 
 @dataclass(frozen=True, eq=False)
 class Mesh(Shape):
-    """The convex hull of (n, 3) vertices."""
+    """A triangle mesh, which stays concave; without `faces`, the convex hull of the vertices.
+
+    It is guarded as convex pieces that enclose its triangles and whatever they close in. The
+    triangles need not share vertices, be wound alike or form a closed surface. Finding the pieces
+    can take seconds, but is done only once for the same vertices and faces.
+
+    Attributes:
+        vertices: (n, 3) points.
+        faces: (t, 3) indices of the vertices, at most MAX_TRIANGLES rows.
+    """
 
     vertices: np.ndarray
+    faces: np.ndarray | None = None
+
+    @classmethod
+    def from_file(
+        cls,
+        name: str,
+        path: str | PathLike[str],
+        *,
+        scale: float | Sequence[float] = 1.0,
+        package_paths: Sequence[str | PathLike[str]] = (),
+        **keywords: Any,
+    ) -> "Mesh":
+        """Read an STL, OBJ or DAE file, given as a path or a `package://` or `file://` URI.
+
+        `scale` is one factor or three, and a negative one mirrors. The keywords are Shape's.
+        """
+        try:
+            factors = np.broadcast_to(np.asarray(scale, dtype=float), 3)
+        except (TypeError, ValueError):
+            factors = np.zeros(3)
+        if not (np.isfinite(factors).all() and factors.all()):
+            raise SceneError(f"object '{name}': scale must be 1 or 3 numbers, not 0, not {scale!r}")
+        if not isinstance(path, str | PathLike):
+            raise SceneError(f"object '{name}': the file must be a path or a URI, not {path!r}")
+        try:
+            found = Locator(Path(), package_paths).file(os.fspath(path))
+            vertices, faces = read_triangles(found, MAX_TRIANGLES)
+        except ModelError as error:
+            raise SceneError(f"object '{name}': {error}") from None
+        return cls(name, vertices * factors, faces, **keywords)
 
     def _check_dimensions(self) -> None:
+        if self.faces is not None:
+            self._check_faces()
         self._check_points("vertices", 1, MAX_VERTICES)
+        if self.faces is not None and self.faces.max() >= len(self.vertices):
+            raise self._error("faces", f"name vertex {self.faces.max()} of {len(self.vertices)}")
+
+    def _check_faces(self) -> None:
+        try:
+            faces = np.array(self.faces, dtype=float)
+        except (TypeError, ValueError):
+            raise self._error("faces", "must be a (t, 3) array of indices") from None
+        if faces.ndim != 2 or faces.shape[1] != 3 or not len(faces):
+            raise self._error("faces", f"must have shape (t, 3), not {faces.shape}")
+        if len(faces) > MAX_TRIANGLES:
+            raise self._error("faces", f"has {len(faces)} triangles; the limit is {MAX_TRIANGLES}")
+        if not ((faces >= 0) & (faces < MAX_VERTICES) & (faces == np.floor(faces))).all():
+            raise self._error("faces", "must be indices of the vertices, from 0 up")
+        indices = faces.astype(np.int64)
+        indices.flags.writeable = False
+        self._store("faces", indices)
 
     def _local_pieces(self) -> Pieces:
-        return pieces.hull(self.vertices)
+        if self.faces is None:
+            return pieces.hull(self.vertices)
+        return decompose(self.vertices[self.faces])
