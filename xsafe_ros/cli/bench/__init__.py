@@ -6,6 +6,7 @@ import json
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 from llvmlite import binding as llvm
@@ -41,7 +42,16 @@ def _growth(args: argparse.Namespace) -> list[Row]:
     return measure_growth(Robot.load("xarm7"), args.states, args.seed)
 
 
-PARTS: dict[str, Callable[[argparse.Namespace], list[Row]]] = {"steps": _steps, "growth": _growth}
+def _over_ros() -> ModuleType:
+    if importlib.util.find_spec("rclpy") is None:
+        raise InputError("the parts 'ros' and 'start' need ROS 2 (source it, or the extra 'ros')")
+    return importlib.import_module("xsafe_ros.cli.bench.ros")
+
+
+PARTS: dict[str, Callable[[argparse.Namespace], list[Row]]] = {"steps": _steps, "growth": _growth,
+    "ros": lambda args: _over_ros().measure_ros(args.seconds),
+    "start": lambda _: _over_ros().measure_start(),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,6 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--against", nargs="*", choices=rivals, default=rivals)
     parser.add_argument("--states", type=int, default=200, help="in each case (default 200)")
+    parser.add_argument("--seconds", type=float, default=10.0, help="of each row over ROS")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--json", type=Path, help="also write the figures to this file")
     parser.add_argument("--plot", type=Path, help="draw the part 'steps' in this .png or .svg file")
@@ -73,8 +84,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _check(args: argparse.Namespace) -> None:
     """Refuse now what would otherwise fail after minutes of timing."""
-    if args.states < 1 or args.seed < 0:
-        raise InputError("--states must be at least 1, and --seed at least 0")
+    if args.states < 1 or args.seed < 0 or not args.seconds >= 1:
+        raise InputError("--states and --seconds must be at least 1, and --seed at least 0")
     for path in (args.json, args.plot):
         if path and (path.is_dir() or not path.parent.is_dir()):
             raise InputError(f"cannot write {path}: it is a folder, or its folder is missing")
