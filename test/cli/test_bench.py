@@ -52,3 +52,13 @@ def test_a_rival_moves_in_free_space_and_stops_at_the_table(name):
 def test_a_bad_output_path_is_refused_before_any_timing(tmp_path, capsys):
     assert main(["bench", "--json", str(tmp_path / "missing" / "figures.json")]) == 2
     assert "cannot write" in capsys.readouterr().err
+
+
+def test_over_ros_the_filter_is_timed_while_it_corrects(monkeypatch):
+    ros = pytest.importorskip("xsafe_ros.cli.bench.ros", exc_type=ImportError)
+    monkeypatch.setattr(ros, "RATES", (200.0,))
+    monkeypatch.setattr(ros, "LOADS", {})
+    relay, node = ros.measure_ros(seconds=1.5)
+    assert (relay["node"], node["node"]) == ("relay", "filter_node")
+    assert node["correcting %"] > 0
+    assert relay["p50 ms"] > 0 and node["p50 ms"] > 0

@@ -11,6 +11,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
+from rclpy.client import Client
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -87,7 +88,7 @@ class Probe(Node):
 
     def time_configure(self, timeout: float) -> float | None:
         """Seconds that the filter's `configure` takes; None if it fails."""
-        client = self.create_client(ChangeState, "xsafe/change_state")
+        client: Client = self.create_client(ChangeState, "xsafe/change_state")
         if not self.spin_until(client.service_is_ready, timeout):
             return None
         start = time.monotonic()

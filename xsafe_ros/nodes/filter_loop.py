@@ -53,7 +53,9 @@ class FilterLoop:
             (JointState, "joint_states", self._on_joint_state),
             (target_type, "policy/joint_targets", self._on_target),
         ):
-            subscription = node.create_subscription(kind, topic, callback, _STREAM)
+            subscription = node.create_subscription(
+                kind, topic, callback, _STREAM, callback_group=node.fast_lane
+            )
             undo.callback(node.destroy_subscription, subscription)
         positions = controller.joint_states.positions
         undo.callback(SceneIntake(node, "scene/objects", controller.scene, positions).close)

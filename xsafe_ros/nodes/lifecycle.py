@@ -11,6 +11,7 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.timer import Timer
 
 from xsafe_ros.errors import XSafeError
+from xsafe_ros.nodes.fast_lane import FastLane
 from xsafe_ros.nodes.node_parameters import NodeParameters
 from xsafe_ros.parameters import Settings, parameter
 
@@ -27,6 +28,7 @@ class ManagedNode(LifecycleNode):
         phase: unconfigured, inactive, active or finalized.
         failure: Why the last transition failed; empty if it did not.
         simulated: Whether `now` runs on a simulation's clock.
+        fast_lane: The callback group for whatever runs at the rate of the arm.
     """
 
     def __init__(
@@ -38,6 +40,7 @@ class ManagedNode(LifecycleNode):
         self.failure = ""
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.simulated = False
+        self.fast_lane = FastLane(self)
         self._survive_invalid_transitions()
 
     def configure(self) -> None:
@@ -68,9 +71,9 @@ class ManagedNode(LifecycleNode):
         return self.get_clock().now().nanoseconds * 1e-9 if self.simulated else time.monotonic()
 
     def create_loop(self, period: float, callback: Callable[[], None]) -> Timer:
-        """A timer on the clock of `now`."""
+        """A timer on the clock of `now`, in the fast lane."""
         clock = self.get_clock() if self.simulated else self._steady_clock
-        return self.create_timer(period, callback, clock=clock)
+        return self.create_timer(period, callback, self.fast_lane, clock)
 
     def create_steady_timer(self, period: float, callback: Callable[[], None]) -> Timer:
         """A timer that runs even when a simulation does not."""

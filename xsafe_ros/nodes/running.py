@@ -17,6 +17,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from xsafe_ros.errors import ParameterError, XSafeError
+from xsafe_ros.nodes.fast_lane import FastLane
 from xsafe_ros.nodes.parameter_files import check_sections, with_readable_files
 
 _WAKE_PERIOD = 0.1  # s; Python handles a signal only once the executor's wait returns
@@ -87,8 +88,9 @@ def _spin(node: Node, stop: _StopRequest) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     node.create_timer(_WAKE_PERIOD, lambda: None, clock=Clock(clock_type=ClockType.STEADY_TIME))
+    lane: FastLane | None = getattr(node, "fast_lane", None)
     try:
         while rclpy.ok() and not stop.made:
-            executor.spin_once()
+            executor.spin_once(0.0 if lane and lane.serve() else None)
     finally:
         executor.shutdown()

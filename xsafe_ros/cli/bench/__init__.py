@@ -48,7 +48,9 @@ def _over_ros() -> ModuleType:
     return importlib.import_module("xsafe_ros.cli.bench.ros")
 
 
-PARTS: dict[str, Callable[[argparse.Namespace], list[Row]]] = {"steps": _steps, "growth": _growth,
+PARTS: dict[str, Callable[[argparse.Namespace], list[Row]]] = {
+    "steps": _steps,
+    "growth": _growth,
     "ros": lambda args: _over_ros().measure_ros(args.seconds),
     "start": lambda _: _over_ros().measure_start(),
 }

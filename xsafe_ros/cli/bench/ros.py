@@ -47,7 +47,11 @@ def measure_ros(seconds: float) -> list[Row]:
                 if node == "filter_node" and rate == RATES[0]:
                     loads |= {name: make() for name, make in LOADS.items()}
                 for name, load in loads.items():
-                    row: Row = {"node": node.replace("bench_", ""), "Hz": rate, "scene traffic": name}
+                    row: Row = {
+                        "node": node.replace("bench_", ""),
+                        "Hz": rate,
+                        "scene traffic": name,
+                    }
                     rows.append(row | _measure(prober, nodes.pid(node), rate, seconds, load))
     return rows
 
