@@ -15,6 +15,18 @@
     srdf: ""
     # Folders in which package:// URIs are looked up.
     package_paths: []
+    # Arguments of a xacro file, each as name:=value.
+    xacro_args: []
+    # The text of a description, in place of robot.
+    robot_description: ""
+    # The text of an SRDF, in place of srdf.
+    robot_description_semantic: ""
+    # A latched topic to take the description from, in place of robot.
+    description_topic: ""
+    # A latched topic to take the SRDF from, in place of srdf.
+    srdf_topic: ""
+    # How long to wait for those topics.
+    description_timeout: 30.0  # s
 
     # ---- Topics ----
     # Message type of policy/joint_targets.

@@ -1,12 +1,12 @@
 """Descriptions as others publish them, against MuJoCo's own reading of the same files."""
 
-import importlib.metadata
 from xml.etree import ElementTree
 
 import mujoco
 import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
+from support.robot_files import aloha, example
 
 from xsafe_ros.model.robot import Robot
 
@@ -18,17 +18,6 @@ EXAMPLES = {
     "ur_description/urdf/ur5_robot.urdf": 6,
     "baxter_description/urdf/baxter.urdf": 17,
 }
-
-
-def installed(distribution, path):
-    try:
-        return importlib.metadata.distribution(distribution).locate_file(path)
-    except importlib.metadata.PackageNotFoundError:
-        pytest.skip(f"needs the files of: pip install --no-deps {distribution}")
-
-
-def example(path):
-    return installed("example-robot-data", f"cmeel.prefix/share/example-robot-data/robots/{path}")
 
 
 def mujoco_reading(path):
@@ -91,7 +80,7 @@ def test_panda_with_its_srdf():
 
 
 def test_aloha():
-    path = installed("gym-aloha", "gym_aloha/assets/bimanual_viperx_transfer_cube.xml")
+    path = aloha()
     names = ("waist", "shoulder", "elbow", "forearm_roll", "wrist_angle", "wrist_rotate")
     robot = Robot.load(path, [f"vx300s_{side}/{n}" for side in ("left", "right") for n in names])
     assert len(robot.other_joint_names) == 4

@@ -57,7 +57,7 @@ def test_the_packaged_file_suits_any_namespace(namespace):
     [
         ("xsafe:\n  ros__parameters: {margin: 0.01}", "is for /xsafe, not for /left/xsafe"),
         ("margin: 0.01", "is for no node"),
-        ("", "is for no node"),
+        ("# nothing", "is for no node"),
         ("a: [", "not valid YAML"),
         ("a: *missing", "not valid YAML"),
     ],

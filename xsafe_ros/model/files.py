@@ -4,6 +4,7 @@ import codecs
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
@@ -154,6 +155,10 @@ class Locator:
         yield from (prefix / "share" / name for prefix in _search_path("AMENT_PREFIX_PATH"))
         for folder in (*_search_path("ROS_PACKAGE_PATH"), *ancestors):
             yield from _packages_near(folder, name)
+        # Descriptions that pip installed: inside a Python package, or in a prefix of their own.
+        for folder in (Path(entry) for entry in sys.path if os.path.isabs(entry)):
+            yield from (folder / name, folder / "cmeel.prefix" / "share" / name)
+        yield Path(sys.prefix, "share", name)
 
 
 def _packages_near(folder: Path, name: str) -> Iterator[Path]:

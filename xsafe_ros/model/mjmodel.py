@@ -173,7 +173,7 @@ def _keyframes(model: mujoco.MjModel) -> list[dict[str, float]]:
     addresses = {_joint_name(model, j): model.jnt_qposadr[j] for j in range(model.njnt)}
     return [
         {joint: float(keys[name][address]) for joint, address in addresses.items()}
-        for name in READY_NAMES
+        for name in (READY_NAMES if model.nkey > 1 else keys)
         if name in keys
     ]
 

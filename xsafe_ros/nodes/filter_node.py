@@ -12,17 +12,17 @@ from std_srvs.srv import Trigger
 
 from xsafe_ros.collision.jit import cache_is_cold
 from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.controller import Controller
-from xsafe_ros.control.fixed_scene import GROUPS, TableSettings, fixed_scene
+from xsafe_ros.control.fixed_scene import GROUPS
 from xsafe_ros.control.limits import StepLimits
-from xsafe_ros.control.scene import Scene
-from xsafe_ros.control.settings import ControlSettings
+from xsafe_ros.control.robot_settings import RobotSettings
 from xsafe_ros.nodes.filter_loop import FilterLoop
-from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS, RobotSettings, TopicSettings
+from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS, TopicSettings
 from xsafe_ros.nodes.lifecycle import ManagedNode
+from xsafe_ros.nodes.robot_description import load_robot, log_unchecked
 from xsafe_ros.nodes.running import run
 from xsafe_ros.nodes.status import StatusOutput
-from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.settings import FilterSettings
 
 _STATUS_PERIOD = 0.05  # s
@@ -74,21 +74,16 @@ class FilterNode(ManagedNode):
         controller.configure(control)
 
     def _build_controller(self) -> Controller:
-        parameters = self.parameters
-        control, safeguard = (
-            parameters.settings(ControlSettings),
-            parameters.settings(FilterSettings),
-        )
-        robot = parameters.settings(RobotSettings).load()
-        frames, fixed = fixed_scene(robot, parameters.settings(TableSettings), parameters.grouped())
+        robot = load_robot(self, self.parameters.settings(RobotSettings))
+        log_unchecked(self, robot)
+        setup = Configuration.of(robot, self.parameters.values())
         if cache_is_cold():
             self.get_logger().info("compiling the collision kernels; this happens only once")
-        guard = SafetyFilter(robot, **vars(safeguard))
-        controller = Controller(guard, control, Scene(guard, frames, fixed))
-        names = ", ".join(shape.name for shape in fixed) or "none"
+        controller = setup.controller()
+        names = ", ".join(shape.name for shape in setup.fixed) or "none"
         self.get_logger().info(
-            f"guarding {robot.dof} joints of {robot.name} at {control.rate:g} Hz "
-            f"with a margin of {safeguard.margin:g} m; fixed obstacles: {names}"
+            f"guarding {robot.dof} joints of {robot.name} at {setup.control.rate:g} Hz "
+            f"with a margin of {setup.safeguard.margin:g} m; fixed obstacles: {names}"
         )
         return controller
 

@@ -56,6 +56,9 @@ class NodeParameters:
     def settings(self, cls: type[SettingsT]) -> SettingsT:
         return cls(**{name: self._node.get_parameter(name).value for name in cls.declarations()})
 
+    def values(self) -> dict[str, Any]:
+        return {n: self._node.get_parameter(n).value for n in (*self._declared, *self._grouped)}
+
     def grouped(self) -> dict[str, Any]:
         return {name: self._node.get_parameter(name).value for name in self._grouped}
 

@@ -18,15 +18,17 @@ from sensor_msgs.msg import JointState
 from xsafe_ros.arms.simulated import SimulatedArm
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.fixed_scene import GROUPS, TableSettings, fixed_scene
+from xsafe_ros.control.robot_settings import RobotSettings
 from xsafe_ros.control.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import Target
 from xsafe_ros.errors import InputError, ParameterError
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Shape
-from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS, RobotSettings, TopicSettings
+from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS, TopicSettings
 from xsafe_ros.nodes.messages import TARGET_TYPES
 from xsafe_ros.nodes.node_parameters import NodeParameters
+from xsafe_ros.nodes.robot_description import load_robot
 from xsafe_ros.nodes.running import run
 from xsafe_ros.nodes.scene_intake import SceneIntake
 from xsafe_ros.nodes.status import StatusOutput
@@ -75,7 +77,7 @@ class SimArm(Node):
         parameters.on_change = lambda _: None  # none is live, so every change is refused
         settings, robot = (
             parameters.settings(SimSettings),
-            parameters.settings(RobotSettings).load(),
+            load_robot(self, parameters.settings(RobotSettings)),
         )
         grouped = {n: v for n, v in parameters.grouped().items() if n.split(".")[0] in GROUPS}
         frames, fixed = fixed_scene(robot, parameters.settings(TableSettings), grouped)
