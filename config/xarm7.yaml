@@ -75,6 +75,8 @@
     tool_links: []
     # How far the command may trail a chunk, or swing past its corners, before it is slowed. (live)
     path_tolerance: 0.03  # rad or m
+    # Report a deadlock, and back off if that helps, after being stuck this long; 0 is off. (live)
+    deadlock_time: 0.5  # s
     # Hold, and restart from the measured pose, when a joint is this far from its command. (live)
     max_tracking_error: 0.2  # rad or m
     # Hold when a filtered joint has had no state for this long. (live)

@@ -4,6 +4,7 @@ from xsafe_ros.errors import InputError, ModelError, ParameterError, SceneError,
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Box, Capsule, Cylinder, Mesh, Shape, Sphere
 from xsafe_ros.model.voxels import Spheres, Voxels
+from xsafe_ros.safeguard.deadlock import DeadlockFilter
 from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.polytope import Polytope
 from xsafe_ros.safeguard.result import FilterResult, Status
@@ -12,6 +13,7 @@ __all__ = [
     "Box",
     "Capsule",
     "Cylinder",
+    "DeadlockFilter",
     "FilterResult",
     "InputError",
     "Mesh",

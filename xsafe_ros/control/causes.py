@@ -20,6 +20,7 @@ class Key(str, Enum):
     BAD_SCENE = "bad_scene"
     CORRECTED = "corrected"
     BRAKING = "braking"
+    DEADLOCK = "deadlock"
     GRIPPER_BLOCKED = "gripper_blocked"
     FALLBACK_REQUESTED = "fallback_requested"
     HARD_STOP = "hard_stop"
@@ -34,6 +35,7 @@ _ROUTINE = frozenset(
         Key.NO_TARGET,
         Key.CORRECTED,
         Key.BRAKING,
+        Key.DEADLOCK,
         Key.GRIPPER_BLOCKED,
         Key.FALLBACK_REQUESTED,
         Key.NOT_ACTIVE,

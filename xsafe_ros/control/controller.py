@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.gliding import corrected
 from xsafe_ros.control.grippers import Grippers
 from xsafe_ros.control.joint_states import JointStates
 from xsafe_ros.control.limits import StepLimits
@@ -20,11 +21,13 @@ from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import Target
 from xsafe_ros.control.tool_speed import Tools
 from xsafe_ros.control.tracking import Tracking
+from xsafe_ros.safeguard.deadlock import Deadlock
 from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.result import Status
 
 _BRAKING = Cause(Key.BRAKING, "slowing or stopped before an obstacle or a joint limit")
 _RETREATING = Cause(Key.FALLBACK_REQUESTED, "retreating to the centre of the local polytope")
+_BACKING_OFF = Cause(Key.DEADLOCK, "backing off, to open a way to the target")
 _HARD_STOP = Cause(
     Key.HARD_STOP, "an obstacle is inside the braking distance; the acceleration limit was broken"
 )
@@ -91,6 +94,8 @@ class Controller:
         self._tracking = Tracking(robot.joint_names)
         self._grippers = Grippers(self.guard)
         self._correcting = False
+        self._deadlock = Deadlock(self.guard)
+        self._way_out: Point | None = None
         self._last_cause: Cause | None = None
         self._time = self._ticked_at = -math.inf
 
@@ -159,6 +164,8 @@ class Controller:
 
     def brake(self, cause: Cause) -> Tick:
         """A tick that holds. Never raises."""
+        self._deadlock.clear()
+        self._way_out = None
         if self._motion is None:
             return Tick(None, {}, Status.HELD, cause)
         try:
@@ -232,12 +239,11 @@ class Controller:
     def _follow(self, motion: Motion) -> Tick:
         # While the filter corrects, the chunk runs on: it may lead away from the obstacle again.
         wish = self._policy.arm_goal(motion, self.settings, leashed=not self._correcting)
-        wish = motion.within_speed(wish)
-        result = self.guard.filter(motion.q, wish, self._grippers.ranges)
-        state, cause = result.statuses[0], None
-        if state is not Status.FREE:
-            cause = Cause(Key.CORRECTED, result.causes[0])
-            wish = motion.within_speed(result.actions[0])
+        if self._way_out:
+            return self._back_off(motion, self._way_out)
+        aim, ranges = self._policy.arm_aim(motion.q), self._grippers.ranges
+        wish, state, detail = corrected(self.guard, motion, motion.within_speed(wish), aim, ranges)
+        cause = None if state is Status.FREE else Cause(Key.CORRECTED, detail)
         self._correcting = cause is not None
         outcome = motion.steer(wish, self._grippers.ranges)
         if outcome is Outcome.HARD_STOP:
@@ -246,7 +252,22 @@ class Controller:
             cause = _BRAKING if outcome is Outcome.SLOWED else self._grippers.cause
             state = Status.MASKED if cause else state
             self._correcting = outcome is Outcome.SLOWED and motion.at_rest
+        wait = self.settings.deadlock_time or math.inf
+        if self._deadlock.watch(self._time, motion.q, aim, self._correcting, wait):
+            via = self._deadlock.way_out(motion.q, aim, ranges)
+            self._way_out = None if via is None else Point(via, self._limits)
+        if self._deadlock.stuck and cause and not cause.is_fault:
+            cause = Cause(Key.DEADLOCK, cause.detail)
         return Tick(motion.q, self._grippers.commands, state, cause, following=True)
+
+    def _back_off(self, motion: Motion, goal: Point) -> Tick:
+        outcome = self._head_for(motion, goal)
+        if outcome is Outcome.HARD_STOP:
+            self._way_out = None
+            return self._held(motion, outcome, _BACKING_OFF)
+        if motion.at_rest:
+            self._way_out = None
+        return Tick(motion.q, self._grippers.commands, Status.FALLBACK, _BACKING_OFF, True)
 
     def _continue_retreat(self, motion: Motion, retreat: _Retreat) -> Tick:
         if retreat.goal is None:

@@ -69,6 +69,10 @@ class Policy:
             return self._last_point
         return self._reference.advance(motion.q, leashed)
 
+    def arm_aim(self, q: np.ndarray) -> np.ndarray:
+        """Where the target that `arm_goal` last sampled is heading; q if there is none."""
+        return self._reference.aim if self._reference else q
+
     def other_goal(self, now: float, name: str, position: float | None) -> float | None:
         """The target of an unfiltered joint that is now at, or on its way to, `position`."""
         if name not in self._others:

@@ -6,6 +6,8 @@ import numpy as np
 
 from xsafe_ros.control.limits import ROUNDING, StepLimits, stopping_pace
 
+LOOKAHEAD = 0.4  # s of a chunk beyond the reference point that a blocked arm aims at
+
 
 class Point:
     """A target with no time: go there as fast as the limits allow, and stop there."""
@@ -13,7 +15,7 @@ class Point:
     time = np.inf
 
     def __init__(self, position: np.ndarray, limits: StepLimits) -> None:
-        self.end = position
+        self.end = self.aim = position
         self._limits = limits
 
     def advance(self, q: np.ndarray, leashed: bool = True) -> np.ndarray:
@@ -57,6 +59,16 @@ class Chunk:
         self._spans, self._room = _room_to_brake(self._moves, limits, tolerance)
         self._tick = 0.0
         self._here = points[0]
+
+    @property
+    def aim(self) -> np.ndarray:
+        """Where the chunk is heading."""
+        tick = self._tick + LOOKAHEAD / self._limits.period
+        index = bisect.bisect_right(self._ticks, tick) - 1
+        if index == len(self._moves):
+            return self.end
+        start, finish = self._ticks[index : index + 2]
+        return self._points[index] + (tick - start) / (finish - start) * self._moves[index]
 
     def advance(self, q: np.ndarray, leashed: bool = True) -> np.ndarray:
         """Move the reference on by at most a tick, and return the configuration to ask for."""

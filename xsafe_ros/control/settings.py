@@ -48,6 +48,13 @@ class ControlSettings(Settings):
         limits=(0.001, 10.0),
         live=True,
     )
+    deadlock_time: float = parameter(
+        0.5,
+        "Report a deadlock, and back off if that helps, after being stuck this long; 0 is off.",
+        unit="s",
+        limits=(0.0, 3600.0),
+        live=True,
+    )
     max_tracking_error: float = parameter(
         0.2,
         "Hold, and restart from the measured pose, when a joint is this far from its command.",

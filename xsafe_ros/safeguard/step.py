@@ -15,7 +15,7 @@ from xsafe_ros.safeguard.random_lanes import seed_lanes
 from xsafe_ros.safeguard.result import Status
 from xsafe_ros.safeguard.separating_planes import FAILED, OVER_BUDGET, PASSED, grow
 from xsafe_ros.safeguard.settings import FilterSettings
-from xsafe_ros.safeguard.slide import nearest_step
+from xsafe_ros.safeguard.slide import sliding_step
 from xsafe_ros.safeguard.statistical_test import schedule
 
 TOLERANCE = 1e-4  # m inside the margin from which an arm counts as escaping
@@ -65,7 +65,7 @@ class Stepper:
         if near < 0:
             action[:] = q
             return Status.HELD, CROWDED
-        outcome = self._correct(q, action, share) if near else None
+        outcome = self._correct(q, target, action, share) if near else None
         if outcome:
             return outcome
         if verdict == ray_mask.AT_LIMIT:
@@ -87,7 +87,9 @@ class Stepper:
         polytope = self.polytope(q, q, self.settings.step_budget)
         return q + self._to_centre(q) if len(polytope.offsets) else q
 
-    def _correct(self, q: np.ndarray, action: np.ndarray, share: float) -> Outcome | None:
+    def _correct(
+        self, q: np.ndarray, target: np.ndarray, action: np.ndarray, share: float
+    ) -> Outcome | None:
         """Deal with a box that is not free; return None to let the action pass."""
         world, settings = self.world, self.settings
         escaping = world.intrusion > TOLERANCE
@@ -104,7 +106,7 @@ class Stepper:
         if escaping:
             if sliding:
                 self._grow(probe, settings.step_budget)
-            step = self._slide(q, probe) if sliding else proved * probe
+            step = self._slide(q, target) if sliding else proved * probe
             return Status.ESCAPING if self._move(q, step, action) else Status.HELD, cause
         growth = self._grow(probe, settings.step_budget)
         if growth == OVER_BUDGET:
@@ -115,7 +117,7 @@ class Stepper:
         if proved == 1.0:
             step = action - q
         elif sliding:
-            step = self._slide(q, probe)
+            step = self._slide(q, target)
         else:
             step = min(share * ray_mask.mask_ratio(self._region, probe), proved) * probe
         if settings.boundary_margin and self._near_boundary(q, step):
@@ -134,10 +136,10 @@ class Stepper:
         samples = self.schedule.samples
         return grow(self.world.memory, self._region, probe, samples, allowed, True, budget * 1e6)
 
-    def _slide(self, q: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    def _slide(self, q: np.ndarray, target: np.ndarray) -> np.ndarray:
         def plan(polytope: Polytope) -> np.ndarray:
             wishes = self._region["wishes"][0, : len(polytope.offsets)]
-            return nearest_step(polytope, wishes, wanted)
+            return sliding_step(polytope, wishes, target - q)
 
         return self._proved_plan(q, plan)
 
