@@ -28,7 +28,10 @@ _ELLIPSOID_GROWTH = 1.0125  # the hull of that many spread unit vectors holds a 
 
 
 def robot_from_mjmodel(
-    model: mujoco.MjModel, joints: Sequence[str] | None = None, semantics: Semantics | None = None
+    model: mujoco.MjModel,
+    joints: Sequence[str] | None = None,
+    semantics: Semantics | None = None,
+    bodies: np.ndarray | None = None,
 ) -> Robot:
     """The robot, and the fixed scenery round it, as links. Only geoms that can collide count.
 
@@ -37,22 +40,26 @@ def robot_from_mjmodel(
     Args:
         joints: The joints to filter, in order; by default all that follow no other.
         semantics: Pairs to ignore besides the model's own `exclude` pairs.
+        bodies: For each body, whether to read it; by default all.
     """
     names = [WORLD, *(model.body(body).name or f"body{body}" for body in range(1, model.nbody))]
-    colliding = (model.geom_contype | model.geom_conaffinity) != 0
-    colliding[model.pair_geom1] = colliding[model.pair_geom2] = True
+    colliding = colliding_geoms(model)
     links: list[Link] = []
     link_of: dict[int, int] = {}
     loose = []
     for body, name in enumerate(names):
-        geoms = np.flatnonzero(model.geom_bodyid == body)
+        wanted = bodies is None or bodies[body]
+        if body and not wanted:
+            continue
+        geoms = np.flatnonzero((model.geom_bodyid == body) & wanted)
         solid = geoms[colliding[geoms]]
         parent = link_of.get(model.body_parentid[body]) if body else -1
         if parent is None or _is_loose(model, body):
             loose += [name] if len(solid) else []
             continue
         links += _chain(model, body, name, parent, len(links))
-        shapes = pieces.join([_geom_pieces(model, geom, name) for geom in solid])
+        poses = {geom: _pose(model.geom_pos[geom], model.geom_quat[geom]) for geom in solid}
+        shapes = pieces.join([geom_pieces(model, geom, name).moved(poses[geom]) for geom in solid])
         mass = float(model.body_mass[body])
         links[-1] = replace(links[-1], pieces=shapes, mass=mass, has_visual=bool(len(geoms)))
         link_of[body] = len(links) - 1
@@ -69,6 +76,13 @@ def robot_from_mjmodel(
         poses=(*given.poses, *_keyframes(model)),
     )
     return assemble(model.names.partition(b"\0")[0].decode(), links, joints, merged)
+
+
+def colliding_geoms(model: mujoco.MjModel) -> np.ndarray:
+    """For each geom, whether it can collide."""
+    colliding = (model.geom_contype | model.geom_conaffinity) != 0
+    colliding[model.pair_geom1] = colliding[model.pair_geom2] = True
+    return colliding
 
 
 def _body_joints(model: mujoco.MjModel, body: int) -> range:
@@ -131,7 +145,8 @@ def _joint(model: mujoco.MjModel, index: int) -> Joint:
     return joint
 
 
-def _geom_pieces(model: mujoco.MjModel, geom: int, body: str) -> Pieces:
+def geom_pieces(model: mujoco.MjModel, geom: int, body: str) -> Pieces:
+    """Convex pieces that enclose a geom, in its own frame."""
     kind, size = mujoco.mjtGeom(model.geom_type[geom]), model.geom_size[geom]
     if kind == _GEOM.mjGEOM_SPHERE:
         local = pieces.sphere(size[0])
@@ -153,7 +168,7 @@ def _geom_pieces(model: mujoco.MjModel, geom: int, body: str) -> Pieces:
         warn(f"a height field or distance field of '{body}' counts as its bounding box")
         centre, half = model.geom_aabb[geom].reshape(2, 3)
         local = pieces.box(2 * half).moved(pose_matrix(centre))
-    return local.moved(_pose(model.geom_pos[geom], model.geom_quat[geom]))
+    return local
 
 
 def _excluded_pairs(model: mujoco.MjModel, names: list[str]) -> dict[Pair, str]:
