@@ -79,9 +79,7 @@ def settings_from(cls: type[SettingsT], values: Mapping[str, Any]) -> SettingsT:
     for name, declaration in cls.declarations().items():
         if name in values:
             blank = isinstance(values[name], str) and not values[name]
-            given[name] = (
-                () if blank and isinstance(declaration.default, tuple) else values[name]
-            )
+            given[name] = () if blank and isinstance(declaration.default, tuple) else values[name]
     return cls(**given)
 
 

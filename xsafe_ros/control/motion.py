@@ -48,15 +48,14 @@ class Motion:
     def at_rest(self) -> bool:
         return self._step is self._rest
 
+    @property
+    def step(self) -> np.ndarray:
+        """The move of the last tick."""
+        return self._step
+
     def halt(self) -> None:
         """Stop dead, for when nothing can be proved."""
         self._step = self._rest
-
-    def can_reach(self, goal: np.ndarray) -> bool:
-        """Whether the joints' limits let the next command be `goal`."""
-        step = goal - self.q
-        change = self.limits.span(step - self._step)
-        return change <= ROUNDING and self.limits.speed_ratio(step) <= ROUNDING
 
     def can_brake(self, others: Ranges) -> bool:
         """Whether the braking path would be free with the unfiltered joints in these ranges."""

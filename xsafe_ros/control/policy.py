@@ -1,4 +1,4 @@
-"""The policy's latest word: the target being followed, or why there is none."""
+"""The policy's latest word: the targets being followed, or why there are none."""
 
 import math
 
@@ -6,15 +6,15 @@ import numpy as np
 
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.motion import Motion
-from xsafe_ros.control.reference import Chunk, Point
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import Target
+from xsafe_ros.control.track import Track, limits_of, within_limits
 
 _NO_TARGET = Cause(Key.NO_TARGET, "waiting for a target")
 
 
 class Policy:
-    """Holds the latest target and samples it.
+    """Holds the latest target of each arm and samples them.
 
     Attributes:
         absence: Why there is no target; None while there is one.
@@ -25,53 +25,63 @@ class Policy:
 
     def drop(self, cause: Cause = _NO_TARGET) -> None:
         self.absence: Cause | None = cause
-        self._arm: Target | None = None
-        self._reference: Chunk | Point | None = None
+        self._tracks: list[Track] = []  # no two steer the same joint
         self._others: dict[str, tuple[Target, float]] = {}  # with the time of receipt
         self._starts: dict[str, float] = {}
-        self._due = -math.inf
-        self._last_point: np.ndarray | None = None
+        self._due = -math.inf  # of the last waypoint of any target
 
     def receive(self, now: float, target: Target) -> None:
-        """Replace the old target. One for the gripper alone leaves the arm's in place."""
+        """Replace the old target of the joints that this one names, and leave the others'."""
         self.absence = None
         due = now + float(target.times[-1])
         if target.arm is None:
-            self._due = max(self._due, due)
+            for track in self._tracks:
+                if not target.carriers.isdisjoint(track.joints):
+                    track.due = max(track.due, due)
         else:
-            self._arm, self._reference, self._due = target, None, due
+            new = Track(target, due)
+            for track in self._tracks:
+                track.give_way(new)
+            self._tracks = [*(track for track in self._tracks if track.joints), new]
         for name in target.others:
             self._others[name] = (target, now)
             self._starts.pop(name, None)
+        self._due = due if target.arm is not None and not self._tracks[1:] else max(self._due, due)
 
     def expire(self, now: float, timeout: float, q: np.ndarray) -> None:
-        if self.absence or not timeout or now - self._due <= timeout:
+        """Drop everything if an arm's target is overdue and not reached: arms work together."""
+        if self.absence or not timeout:
             return
-        points = self._arm.arm if self._arm else None
-        if points is None or np.array_equal(q, points[-1]):
-            self.drop()
-        else:
+        overdue = [track for track in self._tracks if now - track.due > timeout]
+        if not all(track.has_arrived(q) for track in overdue):
             self.drop(Cause(Key.STALE_TARGET, f"no new target within {timeout:g} s"))
+            return
+        self._tracks = [track for track in self._tracks if track not in overdue]
+        if not self._tracks and now - self._due > timeout:
+            self.drop()
 
     def arm_goal(self, motion: Motion, settings: ControlSettings, leashed: bool) -> np.ndarray:
         """The configuration to ask for in this tick."""
-        if self._arm is None or self._arm.arm is None:
+        if not self._tracks:
             return motion.q
-        times, points = self._arm.times, self._arm.arm
-        if self._reference is None and times[-1] > 0:
-            self._reference = Chunk(motion.q, times, points, motion.limits, settings.path_tolerance)
-        elif self._reference is None:
-            self._reference = Point(points[0], motion.limits)
-        # A stream of points that keeps within the limits by itself passes as it is.
-        in_step = motion.q is self._last_point
-        self._last_point = self._reference.end
-        if in_step and times[-1] == 0 and motion.can_reach(self._last_point):
-            return self._last_point
-        return self._reference.advance(motion.q, leashed)
+        if len(self._tracks[0].joints) == len(motion.q):
+            return self._tracks[0].goal(motion, settings.path_tolerance, leashed)
+        goal = motion.q.copy()
+        idle = [at for at in range(len(goal)) if all(at not in t.joints for t in self._tracks)]
+        if idle:
+            here, limits = motion.q[idle], limits_of(motion.limits, idle)
+            goal[idle] = within_limits(here, here, motion.step[idle], limits)
+        for track in self._tracks:
+            goal[track.joints] = track.goal(motion, settings.path_tolerance, leashed)
+        return goal
 
     def arm_aim(self, q: np.ndarray) -> np.ndarray:
-        """Where the target that `arm_goal` last sampled is heading; q if there is none."""
-        return self._reference.aim if self._reference else q
+        """Where the targets that `arm_goal` last sampled are heading; q where there is none."""
+        aim = q.copy()
+        for track in self._tracks:
+            if track.reference:
+                aim[track.joints] = track.reference.aim
+        return aim
 
     def other_goal(self, now: float, name: str, position: float | None) -> float | None:
         """The target of an unfiltered joint that is now at, or on its way to, `position`."""
@@ -79,8 +89,8 @@ class Policy:
             return None
         target, received = self._others[name]
         times, values = target.times, target.others[name]
-        with_arm = self._reference if target is self._arm else None
-        time = with_arm.time if with_arm else now - received
+        clocks = (track.time for track in self._tracks if track.target is target)
+        time = next((clock for clock in clocks if clock is not None), now - received)
         if time >= times[-1]:
             return float(values[-1])
         if time >= times[0]:

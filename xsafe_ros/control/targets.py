@@ -1,11 +1,13 @@
 """A policy's message, checked and put in the robot's joint order."""
 
+import functools
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from xsafe_ros.control.tool_speed import robot_path
 from xsafe_ros.errors import InputError, suggestion
 from xsafe_ros.model.robot import Robot
 
@@ -19,13 +21,28 @@ class Target:
 
     Attributes:
         times: (n,) increasing seconds after receipt.
-        arm: (n, dof) positions, or None when the message names unfiltered joints only.
+        arm: (n, len(joints)) positions, or None when the message names unfiltered joints only.
         others: (n,) positions of each unfiltered joint that it names.
+        joints: Indices of the filtered joints that it names, in order: all, or whole chains.
+        carriers: Indices of the filtered joints that move the unfiltered ones that it names.
     """
 
     times: np.ndarray
     arm: np.ndarray | None
     others: dict[str, np.ndarray]
+    joints: tuple[int, ...]
+    carriers: frozenset[int]
+
+
+@functools.lru_cache(maxsize=8)
+def chains(robot: Robot) -> list[set[str]]:
+    """The filtered joints, in sets that move no link in common: the arms of a bimanual robot."""
+    found: list[set[str]] = []
+    for link in robot.links:
+        chain = _movers(robot, link.name)
+        chain = chain.union(*(other for other in found if other & chain))
+        found = [other for other in found if not other & chain] + ([chain] if chain else [])
+    return found
 
 
 def checked_target(
@@ -46,9 +63,10 @@ def checked_target(
     positions = _checked_positions(names, points)
     column = {name: index for index, name in enumerate(names)}
     others = {n: positions[:, column[n]] for n in robot.other_joint_names if n in column}
-    has_arm = len(others) < len(names)
-    arm = positions[:, [column[name] for name in robot.joint_names]] if has_arm else None
-    return Target(_checked_times(times, len(points)), arm, others)
+    joints = tuple(at for at, name in enumerate(robot.joint_names) if name in column)
+    arm = positions[:, [column[robot.joint_names[at]] for at in joints]] if joints else None
+    carriers = frozenset(at for name in others for at in _carriers(robot)[name])
+    return Target(_checked_times(times, len(points)), arm, others, joints, carriers)
 
 
 def check_point_count(count: int) -> None:
@@ -56,6 +74,20 @@ def check_point_count(count: int) -> None:
         raise InputError("the trajectory is empty")
     if count > MAX_POINTS:
         raise InputError(f"the trajectory has {count} points; the limit is {MAX_POINTS}")
+
+
+def _movers(robot: Robot, link: str) -> set[str]:
+    drivers = {up.joint.driver for up in robot_path(robot, link) if up.joint}
+    return drivers.intersection(robot.joint_names)
+
+
+@functools.lru_cache(maxsize=8)
+def _carriers(robot: Robot) -> dict[str, list[int]]:
+    return {
+        link.joint.name: [robot.joint_names.index(name) for name in _movers(robot, link.name)]
+        for link in robot.links
+        if link.joint
+    }
 
 
 def _names_by_count(robot: Robot, count: int) -> list[str]:
@@ -76,8 +108,9 @@ def _check_names(robot: Robot, names: Sequence[str]) -> None:
             raise InputError(f"unknown joint '{name[:80]}'{suggestion(name[:80], known)}")
         if count > 1:
             raise InputError(f"joint '{name}' is repeated")
-    missing = [name for name in robot.joint_names if name not in names]
-    if 0 < len(missing) < robot.dof:
+    needed = {name for chain in chains(robot) if not chain.isdisjoint(names) for name in chain}
+    missing = [name for name in robot.joint_names if name in needed and name not in names]
+    if missing:
         raise InputError(f"the message is missing {', '.join(missing)}")
 
 

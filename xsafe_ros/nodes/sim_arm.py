@@ -144,7 +144,8 @@ class SimArm(Node):
         elapsed = self._arm.time - received
         columns = dict(target.others)
         if target.arm is not None:
-            columns.update(zip(self._arm.robot.joint_names, target.arm.T, strict=True))
+            names = [self._arm.robot.joint_names[at] for at in target.joints]
+            columns.update(zip(names, target.arm.T, strict=True))
         if len(target.times) == 1 or elapsed >= target.times[-1]:
             self._chunk = None
         try:

@@ -1,0 +1,98 @@
+"""A target being followed by some of the filtered joints: all of them, or whole arms."""
+
+import dataclasses
+
+import numpy as np
+
+from xsafe_ros.control.limits import ROUNDING, StepLimits
+from xsafe_ros.control.motion import Motion
+from xsafe_ros.control.reference import Chunk, Point
+from xsafe_ros.control.targets import Target
+
+_ARRIVED = 1e-4  # rad or m; an arm that shares its steps with a moving one settles less exactly
+
+
+class Track:
+    """Samples a target for the joints that no later target has taken over.
+
+    Attributes:
+        joints: Their indices in a configuration.
+        due: When the last waypoint was to be reached.
+        reference: None until the first tick.
+    """
+
+    def __init__(self, target: Target, due: float) -> None:
+        assert target.arm is not None
+        self.target, self.due = target, due
+        self.joints = list(target.joints)
+        self.reference: Chunk | Point | None = None
+        self._times, self._points = target.times, target.arm
+        self._skipped = 0.0  # s of the target that were over when the reference was made
+        self._last_point: np.ndarray | None = None
+
+    @property
+    def time(self) -> float | None:
+        """How far the arm has got, on the target's own clock."""
+        if self.reference:
+            return self._skipped + self.reference.time
+        return self._skipped or None
+
+    def give_way(self, new: "Track") -> None:
+        """Hand over the joints that `new` steers. The rest go on from where the chunk is."""
+        if new.joints == self.joints:
+            self.joints, new._last_point = [], self._last_point
+            return
+        kept = [at for at, joint in enumerate(self.joints) if joint not in new.joints]
+        if len(kept) == len(self.joints):
+            return
+        self.joints, self._points = [self.joints[at] for at in kept], self._points[:, kept]
+        elapsed = min(self.reference.time if self.reference else 0.0, self._times[-1])
+        if elapsed >= self._times[0]:
+            here = [np.interp(elapsed, self._times, column) for column in self._points.T]
+            later = self._times > elapsed
+            self._times = np.append(elapsed, self._times[later])
+            self._points = np.vstack([here, self._points[later]])
+        self._times, self._skipped = self._times - elapsed, self._skipped + elapsed
+        self.reference = self._last_point = None
+
+    def has_arrived(self, q: np.ndarray) -> bool:
+        tolerance = 0.0 if len(self.joints) == len(q) else _ARRIVED
+        return bool(np.abs(q[self.joints] - self._points[-1]).max() <= tolerance)
+
+    def goal(self, motion: Motion, tolerance: float, leashed: bool) -> np.ndarray:
+        """The positions of `joints` to ask for in this tick."""
+        q, step, limits = motion.q, motion.step, motion.limits
+        whole = len(self.joints) == len(q)
+        if not whole:
+            q, step, limits = q[self.joints], step[self.joints], limits_of(limits, self.joints)
+        if self.reference is None and self._times[-1] > 0:
+            self.reference = Chunk(q, self._times, self._points, limits, tolerance)
+        elif self.reference is None:
+            self.reference = Point(self._points[0], limits)
+        # A stream of points that keeps within the limits by itself passes as it is.
+        last, end = self._last_point, self.reference.end
+        self._last_point = end
+        in_step = last is not None and (q is last if whole else np.array_equal(q, last))
+        if in_step and self._times[-1] == 0:
+            demand = max(limits.span(end - q - step), limits.speed_ratio(end - q))
+            if demand <= ROUNDING:
+                return end
+        goal = self.reference.advance(q, leashed)
+        return goal if whole else within_limits(goal, q, step, limits)
+
+
+def limits_of(limits: StepLimits, joints: list[int]) -> StepLimits:
+    return dataclasses.replace(limits, step=limits.step[joints], change=limits.change[joints])
+
+
+def within_limits(
+    goal: np.ndarray, q: np.ndarray, last_step: np.ndarray, limits: StepLimits
+) -> np.ndarray:
+    """Limit one arm by itself; limited together, an arm that starts keeps another from braking."""
+    step = goal - q
+    ratio = limits.speed_ratio(step)
+    if ratio > ROUNDING:
+        step = step / ratio
+        goal = q + step
+    excess = limits.span(step - last_step)
+    return q + last_step + (step - last_step) / excess if excess > ROUNDING else goal
