@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from xsafe_ros import Robot
-from xsafe_ros.cli.bench import cases, contenders
+from xsafe_ros.cli.bench import cases, contenders, voxels
 from xsafe_ros.cli.main import main
 
 
 def test_every_contender_replays_the_same_states(tmp_path, capsys):
     path = tmp_path / "figures.json"
     words = ["bench", "--states", "4", "--cases", "free", "surface", "--against", "paper"]
-    assert main([*words, "--json", str(path)]) == 0
+    assert main([*words, "--parts", "steps", "growth", "--json", str(path)]) == 0
     figures = json.loads(path.read_text())
     assert [(row["case"], row["contender"], row["states"]) for row in figures["steps"]] == [
         (case, name, 4) for case in ("free space", "one surface") for name in ("ours", "paper")
@@ -62,3 +62,10 @@ def test_over_ros_the_filter_is_timed_while_it_corrects(monkeypatch):
     assert (relay["node"], node["node"]) == ("relay", "filter_node")
     assert node["correcting %"] > 0
     assert relay["p50 ms"] > 0 and node["p50 ms"] > 0
+
+
+def test_only_rough_voxels_stay_many_pieces(monkeypatch):
+    monkeypatch.setattr(voxels, "SIDES", (100,))
+    rows = voxels.measure_voxels(Robot.load("xarm7"), 2, seed=0)
+    box, flat, sloped, rough = (row["pieces"] for row in rows)
+    assert box == flat == 1 < sloped < rough < 10_000

@@ -17,6 +17,7 @@ from xsafe_ros.cli.bench.contenders import CONTENDERS
 from xsafe_ros.cli.bench.figures import Row, plot_steps, table
 from xsafe_ros.cli.bench.growth import measure_growth
 from xsafe_ros.cli.bench.steps import measure_steps
+from xsafe_ros.cli.bench.voxels import measure_voxels
 from xsafe_ros.collision.jit import cache_is_cold
 
 CHUNK_SHARE = 8  # a chunk is many steps, so its case has this many times fewer states
@@ -31,10 +32,15 @@ def _steps(args: argparse.Namespace) -> list[Row]:
         else:
             _say(f"{contender.name} is left out: it needs {contender.package} (extra 'peers')")
     for name in args.cases:
+        if name == "aloha" and importlib.util.find_spec("gym_aloha") is None:
+            _say("ALOHA is left out: it needs `pip install --no-deps gym-aloha`")
+            continue
         count = max(1, args.states // CHUNK_SHARE) if name == "chunk" else args.states
         case = CASES[name](robot, count, np.random.default_rng(args.seed))
         _say(f"timing {case.name}")
-        rows += measure_steps(case, contenders)
+        # The IrisZo model takes plain hulls and fixed obstacles only.
+        able = [each for each in contenders if case.robot is robot or each.name != "iriszo"]
+        rows += measure_steps(case, able)
     return rows
 
 
@@ -51,6 +57,7 @@ def _over_ros() -> ModuleType:
 PARTS: dict[str, Callable[[argparse.Namespace], list[Row]]] = {
     "steps": _steps,
     "growth": _growth,
+    "voxels": lambda args: measure_voxels(Robot.load("xarm7"), args.states, args.seed),
     "ros": lambda args: _over_ros().measure_ros(args.seconds),
     "start": lambda _: _over_ros().measure_start(),
 }
@@ -58,7 +65,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], list[Row]]] = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     rivals = [name for name in CONTENDERS if name != "ours"]
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=["steps", "growth"])
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=["steps", "growth", "voxels"])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--against", nargs="*", choices=rivals, default=rivals)
     parser.add_argument("--states", type=int, default=200, help="in each case (default 200)")

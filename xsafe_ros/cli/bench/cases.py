@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from xsafe_ros import Box, Cylinder, Robot, SafetyFilter, Shape, Status
+from xsafe_ros.control.configuration import Configuration
 
 GRIPPER_OPEN = {"drive_joint": 0.0}
 TABLE = Box("table", size=(2.0, 2.0, 0.1), position=(0.0, 0.0, -0.05))
+ALOHA_HOME = (0.0, -0.96, 1.16, 0.0, -0.3, 0.0)
 CHUNK_LENGTH = 16
 STATES_FROM_A_PUSH = 4
 
@@ -81,12 +83,14 @@ def free_space(robot: Robot, count: int, random: np.random.Generator) -> Case:
     return case
 
 
-def one_surface(robot: Robot, count: int, random: np.random.Generator) -> Case:
+def one_surface(
+    robot: Robot, count: int, random: np.random.Generator, surface: Shape = TABLE
+) -> Case:
     def ends() -> tuple[np.ndarray, np.ndarray]:
         q = np.array(robot.ready_pose) + random.uniform(-0.3, 0.3, robot.dof)
         return q, q + np.array([0, 1.3, 0, 0, 0, -0.6, 0]) + random.uniform(-0.3, 0.3, robot.dof)
 
-    return pushed(Case("one surface", robot, [TABLE], GRIPPER_OPEN), count, ends)
+    return pushed(Case("one surface", robot, [surface], GRIPPER_OPEN), count, ends)
 
 
 def three_obstacles(robot: Robot, count: int, random: np.random.Generator) -> Case:
@@ -128,10 +132,26 @@ def chunk(robot: Robot, count: int, random: np.random.Generator) -> Case:
     return dataclasses.replace(case, name=f"{CHUNK_LENGTH}-action chunk", states=states)
 
 
-CASES = {
+def aloha(_: Robot, count: int, random: np.random.Generator) -> Case:
+    """An ALOHA reaches for random poses, and its arms meet each other or the table."""
+    setup = Configuration.load("aloha")
+    robot = setup.robot
+    fingers = {name: robot.joints[name].lower for name in robot.other_joint_names}
+    home = np.tile(ALOHA_HOME, 2)
+
+    def ends() -> tuple[np.ndarray, np.ndarray]:
+        reach = np.tile((0.0, 1.0, -1.0, 0.0, 0.0, 0.0), 2) * random.uniform(0.5, 1.3)
+        goal = home + reach + random.uniform(-0.4, 0.4, robot.dof)
+        return home, np.clip(goal, robot.lower, robot.upper)
+
+    return pushed(Case("ALOHA", robot, setup.fixed, fingers), count, ends)
+
+
+CASES: dict[str, Callable[[Robot, int, np.random.Generator], Case]] = {
     "free": free_space,
     "surface": one_surface,
     "three": three_obstacles,
     "self": self_collision,
     "chunk": chunk,
+    "aloha": aloha,
 }

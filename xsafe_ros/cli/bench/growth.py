@@ -14,15 +14,15 @@ OBSTACLE_COUNTS = (10, 100, 1000)
 TURNS = 5
 
 
-def compare(name: str, steps: dict[str, Step], states: Sequence[cases.State]) -> list[Row]:
-    """Time several ways to filter the same states, in turns, against the first."""
-    seconds: dict[str, list[float]] = {label: [] for label in steps}
+def compare(name: str, runs: dict[str, tuple[Step, Sequence[cases.State]]]) -> list[Row]:
+    """Time several ways to filter states, in turns, against the first."""
+    seconds: dict[str, list[float]] = {label: [] for label in runs}
     for _ in range(TURNS):
-        for label, step in steps.items():
+        for label, (step, states) in runs.items():
             step(*states[0])
             seconds[label] += timed(step, states)[0]
     rows: list[Row] = [
-        {"case": name, "with": label, **percentiles(seconds[label])} for label in steps
+        {"case": name, "with": label, **percentiles(seconds[label])} for label in runs
     ]
     for row in rows:
         row["p50 ratio"] = row["p50 ms"] / rows[0]["p50 ms"]
@@ -37,11 +37,11 @@ def measure_growth(robot: Robot, count: int, seed: int) -> list[Row]:
             f"{total} obstacles": case.shapes + _distant(total - len(case.shapes), random)
             for total in OBSTACLE_COUNTS
         }
-        steps = {
-            label: ours(dataclasses.replace(case, shapes=shapes))
+        runs = {
+            label: (ours(dataclasses.replace(case, shapes=shapes)), case.states)
             for label, shapes in scenes.items()
         }
-        rows += compare(case.name, steps, case.states)
+        rows += compare(case.name, runs)
     case = cases.chunk(robot, count, random)
     whole = ours(case)
 
@@ -49,7 +49,8 @@ def measure_growth(robot: Robot, count: int, seed: int) -> list[Row]:
         for target in targets:
             q = whole(q, target)[0]  # type: ignore[index]
 
-    return rows + compare(case.name, {"a call each": one_by_one, "one call": whole}, case.states)
+    calls = {"a call each": (one_by_one, case.states), "one call": (whole, case.states)}
+    return rows + compare(case.name, calls)
 
 
 def _distant(count: int, random: np.random.Generator) -> list[Shape]:
