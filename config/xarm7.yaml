@@ -100,8 +100,44 @@
     # Centre of the table. With these defaults its top is at z = 0.
     table_position: [0.0, 0.0, -0.05]  # m
 
+    # ---- Workspace and tf ----
+    # Look unknown frames up in tf, if tf2_ros is installed.
+    use_tf: true
+    # Low corner of a box that the robot and what it holds must stay in. Empty: no such box.
+    workspace_min: []  # m
+    # High corner of that box.
+    workspace_max: []  # m
+    # Links and objects, by name or glob, that may leave that box.
+    workspace_exempt: []
+
+    # ---- Point clouds ----
+    # Hold until a first point cloud arrives.
+    require_cloud: false
+    # Hold when a sensor that has sent a cloud sends none for this long; 0 is off.
+    cloud_timeout: 0.5  # s
+    # Edge of the cubes that stand for a cloud.
+    voxel_size: 0.02  # m
+    # Points that it takes to fill a voxel. More than 1 ignores specks.
+    voxel_points: 1
+    # Points this near the robot or what it holds are taken for its own.
+    cloud_self_padding: 0.03  # m
+    # Points this near a fixed obstacle, or an object that may be touched, are taken for it.
+    cloud_known_padding: 0.01  # m
+    # Low corner of the box outside which points are ignored. Empty: the robot's reach.
+    cloud_min: []  # m
+    # High corner of that box.
+    cloud_max: []  # m
+
+    # ---- Contacts and padding for markers, by namespace (docs/scenes.md) ----
+    # objects:
+    #   can:
+    #     may_touch: ["*_finger", "*_knuckle"]
+    #     rests_on: [table, "bin/*"]
+    #   perceived:
+    #     padding: 0.01
+
     # ---- More fixed obstacles, and frames that obstacles and markers may be given in ----
-    # Shapes: box (size), sphere (radius), cylinder and capsule (radius, height), mesh (vertices).
+    # Shapes: box (size), sphere (radius), cylinder and capsule (radius, height), mesh (file).
     # Sizes are full extents in metres; an orientation is a quaternion x, y, z, w. For example:
     #
     # obstacles:

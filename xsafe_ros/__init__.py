@@ -1,6 +1,7 @@
 """A collision filter between a manipulation policy and a robot arm. Imports no ROS."""
 
 from xsafe_ros.errors import InputError, ModelError, ParameterError, SceneError, XSafeError
+from xsafe_ros.model.placing import attach, keep_in, release
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Box, Capsule, Cylinder, Mesh, Shape, Sphere
 from xsafe_ros.model.voxels import Spheres, Voxels
@@ -29,4 +30,7 @@ __all__ = [
     "Status",
     "Voxels",
     "XSafeError",
+    "attach",
+    "keep_in",
+    "release",
 ]

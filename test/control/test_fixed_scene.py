@@ -1,8 +1,9 @@
 import pytest
+from support.bins import bin_triangles, write_stl
 from support.control_loop import xarm7
 
 from xsafe_ros import ParameterError
-from xsafe_ros.control.fixed_scene import TableSettings, fixed_scene
+from xsafe_ros.control.fixed_scene import SceneSettings, TableSettings, fixed_scene, object_rules
 
 BALL = {"obstacles.ball.shape": "sphere", "obstacles.ball.radius": 1}
 
@@ -54,3 +55,46 @@ def test_a_mesh_is_a_flat_list():
 def test_a_mistake_is_named(values, text):
     with pytest.raises(ParameterError, match=text):
         shapes(values)
+
+
+def test_a_mesh_from_a_file_or_with_faces(tmp_path):
+    path = write_stl(tmp_path / "bin.stl", bin_triangles((300, 300, 200), 10))
+    fields = {"shape": "mesh", "file": str(path), "scale": 0.001, "padding": 0.01}
+    mesh = shapes({f"obstacles.m.{name}": value for name, value in fields.items()})["m"]
+    assert len(mesh.pieces) > 1 and mesh.vertices.max() == pytest.approx(0.2)
+    fields = {"shape": "mesh", "vertices": list(range(9)), "faces": [0, 1, 2]}
+    mesh = shapes({f"obstacles.m.{name}": value for name, value in fields.items()})["m"]
+    assert mesh.faces.tolist() == [[0, 1, 2]]
+
+
+def rules(**fields):
+    values = {f"objects.can.{name}": value for name, value in fields.items()}
+    return object_rules(xarm7(), list(shapes({}).values()), values)
+
+
+def test_a_rule_is_for_its_namespace_unless_it_names_others():
+    assert rules(may_touch="*_finger", rests_on=["table", "bin/*"], padding=1) == [
+        (["can/*"], ("*_finger",), ("table", "bin/*"), 1.0)
+    ]
+    assert rules(names=["cups", "seen/3", "*"])[0].names == ["cups/*", "seen/3", "*/*"]
+
+
+@pytest.mark.parametrize(
+    ("fields", "text"),
+    [
+        ({"may_touch": ["left_figner"]}, "did you mean 'left_finger'"),
+        ({"rests_on": ["crate"]}, r"write 'crate/\*'"),
+        ({"pading": 0.1}, "did you mean 'padding'"),
+        ({"padding": -0.1}, "objects.can.*must not be negative"),
+        ({"names": [1]}, "objects.can.names"),
+    ],
+)
+def test_a_mistake_in_a_rule_is_named(fields, text):
+    with pytest.raises(ParameterError, match=text):
+        rules(**fields)
+
+
+def test_a_workspace_needs_both_corners():
+    assert len(SceneSettings(workspace_min=(0, 0, 0), workspace_max=(1, 1, 1)).walls()) == 6
+    with pytest.raises(ParameterError, match="workspace_max"):
+        SceneSettings(workspace_min=(0, 0, 0))

@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
-from support.control_loop import READY, tool_position, xarm7
+from support.bins import bin_triangles, write_stl
+from support.control_loop import READY, tool_position, turned, xarm7
 
+from xsafe_ros import SafetyFilter, SceneError
 from xsafe_ros.control.frames import FixedFrame, Frames
 from xsafe_ros.control.markers import Action, Kind, Marker, marker_shape
-from xsafe_ros.control.scene_store import SceneMessage, SceneStore
+from xsafe_ros.control.object_rules import ObjectRule
+from xsafe_ros.control.scene_store import MAX_OBJECTS, SceneMessage, SceneStore
 from xsafe_ros.model.poses import pose_matrix
 
 CUBE = Marker("a", 1, scale=(0.1, 0.1, 0.1))
@@ -118,3 +121,106 @@ def test_a_triangle_list_is_scaled():
     corners = ((0.0, 0.0, 0.0), (1.0, 0.0, 0.0), (0.0, 1.0, 1.0))
     shape = marker_shape(Marker(kind=Kind.TRIANGLE_LIST, scale=(1.0, 2.0, 3.0), points=corners))
     assert shape.pieces.vertices.max(axis=0).tolist() == [1, 2, 3]
+
+
+def test_a_triangle_list_stays_concave():
+    guard = SafetyFilter(xarm7())
+    x, _, z = tool_position(READY)
+    points = bin_triangles((0.3, 0.3, 0.2), 0.01).reshape(-1, 3)
+    marker = Marker(kind=Kind.TRIANGLE_LIST, scale=(1, 1, 1), points=points)
+    guard.set_scene([marker_shape(marker._replace(position=(x, 0, z - 0.1)))])
+    assert guard.clearance(READY).distance > 0.02
+    assert guard.free_fraction(READY, turned(1.0)) < 0.3
+
+
+@pytest.mark.parametrize(
+    ("kind", "scale", "reach"),
+    [
+        (Kind.CUBE_LIST, (0.2, 0.4, 0.6), (0.1, 0.2, 0.3)),
+        (Kind.SPHERE_LIST, (0.2, 0.0, 0.0), (0.1, 0.1, 0.1)),
+        (Kind.POINTS, (0.2, 0.4, 0.0), (0.2, 0.2, 0.2)),
+    ],
+)
+def test_a_list_has_a_shape_at_each_unscaled_point(store, kind, scale, reach):
+    points = np.array([(0.0, 0.0, 0.0), (1.03, 2.0, 3.0)])
+    marker = Marker(kind=kind, scale=scale, points=points, position=(1.0, 0.0, 0.0))
+    send(store, marker)
+    highs = [vertices.max(axis=0) + radius for vertices, radius in store.shapes[0].pieces]
+    assert highs == pytest.approx(points + reach + (1, 0, 0))
+    send(store, marker._replace(points=points * (1, np.nan, 1)))
+    assert "finite" in store.problems[0] and len(store.shapes[0].pieces) == 2
+    send(store, marker._replace(points=(), scale=(0.0, 0.0, 0.0)))
+    assert not store.problems and not len(store.shapes[0].pieces)
+
+
+def test_a_mesh_file_is_read_once_and_then_only_moved(tmp_path):
+    (folder := tmp_path / "my cell").mkdir()
+    path = write_stl(folder / "Bac à pièces.STL", bin_triangles((300, 300, 200), 10))
+    store = SceneStore(Frames(xarm7()), package_paths=[str(tmp_path)])
+    uri = f"package://my cell/{path.name}"
+    marker = Marker(kind=Kind.MESH_RESOURCE, scale=(1e-3, 1e-3, 1e-3), mesh_resource=uri)
+    send(store, marker)
+    path.unlink()
+    send(store, marker._replace(position=(1.0, 0.0, 0.0)))
+    assert not store.problems
+    assert store.shapes[0].pieces.vertices.max(axis=0) == pytest.approx((1.15, 0.15, 0.2), abs=2e-3)
+    send(store, marker._replace(id=1))
+    assert path.name in store.problems[0]
+
+
+def test_rules_add_up():
+    rules = [ObjectRule(["a/*"], ["*_finger"], padding=0.01), ObjectRule(["*/1"], (), ["t"], 0.02)]
+    store = SceneStore(Frames(xarm7()), rules)
+    send(store, CUBE, CUBE._replace(id=2), CUBE._replace(ns="b", id=2))
+    assert [(s.may_touch, s.rests_on, s.padding) for s in store.shapes] == [
+        (("*_finger",), ("t",), 0.02),
+        (("*_finger",), (), 0.01),
+        ((), (), 0.0),
+    ]
+
+
+def test_attach_and_release_keep_the_pose_and_may_be_repeated(store):
+    cube = CUBE._replace(position=tuple(tool_position(READY)), lifetime=1.0)
+    grab, drop = Marker("a", 1, frame="link_tcp", text="attach"), Marker("a", 1, text="release")
+    moved = {**AT_READY, "joint1": 1.0}
+    send(store, cube, grab)
+    send(store, grab, positions=moved)
+    assert not store.expire(5.0)
+    assert store.shapes[0].frame == "link_tcp"
+    assert store.shapes[0].position == pytest.approx((0, 0, 0), abs=1e-12)
+    send(store, drop, positions={})
+    assert "cannot release 'a/1'" in store.problems[0] and store.shapes[0].frame == "link_tcp"
+    send(store, drop, positions=moved)
+    send(store, drop)
+    assert store.shapes[0].position == pytest.approx(tool_position(turned(1.0)))
+    send(store, cube)
+    assert store.shapes[0].position == cube.position and not store.problems
+    send(store, grab._replace(frame="world"), grab._replace(id=7))
+    assert "not on a link that moves" in store.problems[0] and "no such" in store.problems[1]
+
+
+def test_a_frame_that_is_looked_up_is_awaited_and_followed():
+    frames, known = Frames(xarm7()), {}
+
+    def lookup(frame, stamp):
+        if frame not in known:
+            raise SceneError("not yet")
+        return FixedFrame("link_base", pose_matrix(known[frame]))
+
+    frames.lookup = lookup
+    store = SceneStore(frames)
+    seen = CUBE._replace(frame="cart")
+    assert not send(store, seen, seen._replace(id=2, frame_locked=True))
+    assert "unknown frame 'cart' (not yet)" in store.problems[0] and not store.look_up_again()
+    for x in (1, 2):
+        known["cart"] = (x, 0, 0)
+        assert store.look_up_again() and not store.problems
+        assert [shape.position[0] for shape in store.shapes] == [1, x]
+    known.clear()
+    assert store.look_up_again() and len(store.shapes) == 2 and len(store.problems) == 1
+
+
+def test_too_many_objects_hold_until_the_scene_is_sent_again(store):
+    send(store, *(CUBE._replace(id=number) for number in range(MAX_OBJECTS + 1)))
+    assert "limit of 10000 objects" in store.problems[0]
+    assert send(store, Marker(action=Action.DELETEALL), CUBE) and not store.problems

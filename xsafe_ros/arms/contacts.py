@@ -20,6 +20,7 @@ class ContactRecord:
         count: How often a link or object began to touch another.
         duration: Seconds in which anything touched.
         touching: The names of the pairs that touch now.
+        touched: Those of every pair that has touched.
         least_clearance: In metres, negative for an overlap; infinite if all stayed out of range.
         nearest_pair: The pair that came that near.
     """
@@ -28,6 +29,7 @@ class ContactRecord:
         self.count = 0
         self.duration = 0.0
         self.touching: set[Pair] = set()
+        self.touched: set[Pair] = set()
         self.least_clearance = math.inf
         self.nearest_pair: Pair | None = None
         self._last_touch: dict[Pair, float] = {}
@@ -42,6 +44,7 @@ class ContactRecord:
         for (a, b), distance in zip(data.contact.geom.tolist(), data.contact.dist, strict=True):
             self.touching.add(_names(twin, a, b))
             self._note_distance(twin, a, b, distance)
+        self.touched |= self.touching
         recent = {p: t for p, t in self._last_touch.items() if data.time - t <= _BOUNCE_TIME}
         self.count += len(self.touching - recent.keys())
         self._last_touch = recent | dict.fromkeys(self.touching, data.time)

@@ -8,10 +8,12 @@ import numpy as np
 
 from xsafe_ros.arms.contacts import ContactRecord
 from xsafe_ros.arms.servo import TIME_STEP, Servos, install_servos
+from xsafe_ros.errors import SceneError
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Shape
 from xsafe_ros.model.twin import Twin
 
+MAX_PIECES = 2000  # convex pieces of all obstacles; each is paired with every link
 _CLEARANCE_STRIDE = 5  # steps between measurements of clearance; contacts are noted in every one
 # A constraint's time constant in seconds and its impedance, from MuJoCo's solref and solimp.
 _SOLID = (2 * TIME_STEP, 0.999)
@@ -47,6 +49,7 @@ class SimulatedArm:
         self._unspent = 0.0
         self._shapes = {shape.name: shape for shape in shapes}
         self._twin = _physical_twin(robot, shapes)
+        self._prepared: tuple[tuple[Shape, ...], Twin] | None = None
         addresses = {name: self._twin.model.joint(name).qposadr[0] for name in robot.joints}
         self._all = np.array(list(addresses.values()))
         self._drivers = np.array([addresses[name] for name in self.joint_names])
@@ -74,6 +77,11 @@ class SimulatedArm:
         """
         self._servos.aim(positions)
 
+    def prepare_scene(self, shapes: Sequence[Shape]) -> None:
+        """Do the slow part of the next `set_scene`. Another thread may `advance` meanwhile."""
+        if not self._only_poses_differ(shapes):
+            self._prepared = (tuple(shapes), _physical_twin(self.robot, shapes))
+
     def set_scene(self, shapes: Sequence[Shape]) -> None:
         """Replace the obstacles, leaving the arm's state as it is. Padding is not solid.
 
@@ -85,7 +93,10 @@ class SimulatedArm:
                 if shape is not self._shapes[shape.name]:
                     self._twin.move_object(shape.name, shape.position, shape.orientation)
         else:
-            old, self._twin = self._twin.data, _physical_twin(self.robot, shapes)
+            if not self._prepared or self._prepared[0] != tuple(shapes):
+                self.prepare_scene(shapes)
+            assert self._prepared
+            old, self._twin, self._prepared = self._twin.data, self._prepared[1], None
             new = self._twin.data
             new.time, new.qpos[:], new.qvel[:] = old.time, old.qpos, old.qvel
         self._shapes = {shape.name: shape for shape in shapes}
@@ -133,6 +144,11 @@ class SimulatedArm:
 
 
 def _physical_twin(robot: Robot, shapes: Sequence[Shape]) -> Twin:
+    count = sum(len(shape.unplaced_pieces) for shape in shapes)
+    if count > MAX_PIECES:
+        raise SceneError(
+            f"the obstacles have {count} convex pieces; the simulator takes {MAX_PIECES}"
+        )
     twin = Twin(robot, [dataclasses.replace(shape, padding=0.0) for shape in shapes])
     model = twin.model
     install_servos(model)

@@ -5,9 +5,17 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
+from xsafe_ros.control.cloud import CloudSettings
 from xsafe_ros.control.controller import Controller
-from xsafe_ros.control.fixed_scene import GROUPS, TableSettings, fixed_scene
+from xsafe_ros.control.fixed_scene import (
+    GROUPS,
+    SceneSettings,
+    TableSettings,
+    fixed_scene,
+    object_rules,
+)
 from xsafe_ros.control.frames import Frames
+from xsafe_ros.control.object_rules import ObjectRule
 from xsafe_ros.control.parameter_file import find_file, read_parameters
 from xsafe_ros.control.robot_settings import RobotSettings
 from xsafe_ros.control.scene import Scene
@@ -36,6 +44,8 @@ class Configuration:
     control: ControlSettings
     frames: Frames
     fixed: list[Shape]
+    rules: list[ObjectRule]
+    cloud: CloudSettings
     values: Mapping[str, Any]
 
     @staticmethod
@@ -57,10 +67,13 @@ class Configuration:
     def of(robot: Robot, values: Mapping[str, Any]) -> "Configuration":
         """For a robot that is already loaded. Names that are not needed here are passed over."""
         grouped = {n: v for n, v in values.items() if "." in n and n.split(".")[0] in GROUPS}
-        frames, fixed = fixed_scene(robot, settings_from(TableSettings, values), grouped)
+        folders = settings_from(RobotSettings, values).folders
+        frames, fixed = fixed_scene(robot, settings_from(TableSettings, values), grouped, folders)
+        fixed += settings_from(SceneSettings, values).walls()
+        rules, cloud = object_rules(robot, fixed, grouped), settings_from(CloudSettings, values)
         safeguard = settings_from(FilterSettings, values)
         control = settings_from(ControlSettings, values)
-        return Configuration(robot, safeguard, control, frames, fixed, values)
+        return Configuration(robot, safeguard, control, frames, fixed, rules, cloud, values)
 
     def safety_filter(self) -> SafetyFilter:
         """A new filter, whose scene is the fixed obstacles."""
@@ -71,7 +84,9 @@ class Configuration:
     def controller(self) -> Controller:
         """A new control loop round a new filter."""
         guard = SafetyFilter(self.robot, **vars(self.safeguard))
-        return Controller(guard, self.control, Scene(guard, self.frames, self.fixed))
+        folders = settings_from(RobotSettings, self.values).folders
+        scene = Scene(guard, self.frames, self.fixed, self.rules, folders, self.cloud)
+        return Controller(guard, self.control, scene)
 
 
 def settings_from(cls: type[SettingsT], values: Mapping[str, Any]) -> SettingsT:

@@ -1,19 +1,23 @@
-"""The obstacles and frames that parameters describe."""
+"""The obstacles, frames, workspace and rules for objects that parameters describe."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from xsafe_ros.control.cloud import check_corners
 from xsafe_ros.control.frames import FixedFrame, Frames
+from xsafe_ros.control.object_rules import ObjectRule
 from xsafe_ros.errors import ParameterError, SceneError, suggestion
+from xsafe_ros.model.pairs import matches
+from xsafe_ros.model.placing import keep_in
 from xsafe_ros.model.poses import pose_matrix
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Capsule, Cylinder, Mesh, Shape, Sphere
 from xsafe_ros.parameters import Settings, parameter
 
-GROUPS = ("obstacles", "frames")  # parameters named <group>.<name>.<field>
+GROUPS = ("obstacles", "frames", "objects")  # parameters named <group>.<name>.<field>
 _SHAPES: dict[str, type[Shape]] = {
     "box": Box,
     "sphere": Sphere,
@@ -46,19 +50,74 @@ class TableSettings(Settings):
                 raise ParameterError(f"parameter '{name}' must be 3 numbers")
 
 
+@dataclasses.dataclass(frozen=True)
+class SceneSettings(Settings):
+    use_tf: bool = parameter(True, "Look unknown frames up in tf, if tf2_ros is installed.")
+    workspace_min: tuple[float, ...] = parameter(
+        (),
+        "Low corner of a box that the robot and what it holds must stay in. Empty: no such box.",
+        unit="m",
+        limits=(-100.0, 100.0),
+    )
+    workspace_max: tuple[float, ...] = parameter(
+        (), "High corner of that box.", unit="m", limits=(-100.0, 100.0)
+    )
+    workspace_exempt: tuple[str, ...] = parameter(
+        (), "Links and objects, by name or glob, that may leave that box.", item=str
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_corners(self, "workspace_min", "workspace_max")
+
+    def walls(self) -> list[Shape]:
+        if not self.workspace_min:
+            return []
+        return keep_in(self.workspace_min, self.workspace_max, self.workspace_exempt)
+
+
 def fixed_scene(
-    robot: Robot, table: TableSettings, values: Mapping[str, Any]
+    robot: Robot, table: TableSettings, values: Mapping[str, Any], package_paths: Sequence[str] = ()
 ) -> tuple[Frames, list[Shape]]:
-    """Read the parameters under GROUPS. Raises ParameterError."""
+    """Read the parameters under `frames` and `obstacles`. Raises ParameterError."""
     groups = _grouped(values)
     try:
         frames = Frames(robot, {n: _frame(n, fields) for n, fields in groups["frames"].items()})
     except SceneError as error:
         raise ParameterError(f"parameter 'frames': {error}") from None
-    shapes = [_obstacle(name, fields, frames) for name, fields in groups["obstacles"].items()]
+    obstacles = groups["obstacles"].items()
+    shapes = [_obstacle(name, fields, frames, package_paths) for name, fields in obstacles]
     if table.use_table and "table" not in groups["obstacles"]:
         shapes.insert(0, Box("table", table.table_size, position=table.table_position))
     return frames, shapes
+
+
+def object_rules(
+    robot: Robot, fixed: Sequence[Shape], values: Mapping[str, Any]
+) -> list[ObjectRule]:
+    """Read the parameters under `objects`. Raises ParameterError."""
+    known = [*robot.link_index, *(shape.name for shape in fixed)]
+    return [_rule(name, fields, known) for name, fields in _grouped(values)["objects"].items()]
+
+
+def _rule(name: str, fields: dict[str, Any], known: list[str]) -> ObjectRule:
+    prefix = f"objects.{name}"
+    _check_fields(prefix, fields, list(ObjectRule._fields))
+    names = fields.pop("names", f"{name}/*")
+    names = names if isinstance(names, list | tuple) else [names]
+    if not names or not all(isinstance(each, str) for each in names):
+        raise ParameterError(f"parameter '{prefix}.names' must be names, not {names!r}")
+    try:
+        sample = Sphere(name, 1.0, **fields)  # a shape checks these fields
+    except SceneError as error:
+        raise ParameterError(f"parameter '{prefix}': {error}") from None
+    # What comes over a topic has a slash in its name, so any other name can be checked now.
+    for pattern in (*sample.may_touch, *sample.rests_on):
+        if pattern and "/" not in pattern and not any(matches(n, [pattern]) for n in known):
+            hint = suggestion(pattern, known) or f"; for a namespace of markers write '{pattern}/*'"
+            raise ParameterError(f"parameter '{prefix}': no link or obstacle is '{pattern}'{hint}")
+    patterns = [each if "/" in each else f"{each}/*" for each in names]
+    return ObjectRule(patterns, sample.may_touch, sample.rests_on, sample.padding)
 
 
 def _grouped(values: Mapping[str, Any]) -> dict[str, dict[str, dict[str, Any]]]:
@@ -85,21 +144,34 @@ def _frame(name: str, fields: dict[str, Any]) -> FixedFrame:
     return FixedFrame(parent, pose_matrix(origin.position, origin.orientation))
 
 
-def _obstacle(name: str, fields: dict[str, Any], frames: Frames) -> Shape:
+def _obstacle(
+    name: str, fields: dict[str, Any], frames: Frames, package_paths: Sequence[str]
+) -> Shape:
     prefix = f"obstacles.{name}"
-    kind = _SHAPES.get(str(fields.pop("shape", "")))
+    kind = _SHAPES.get(str(fields.pop("shape", "")).lower())
     if kind is None:
         raise ParameterError(f"parameter '{prefix}.shape' must be one of {', '.join(_SHAPES)}")
-    declared = [field for field in dataclasses.fields(kind) if field.name != "name"]
-    _check_fields(prefix, fields, [field.name for field in declared])
-    for field in declared:
-        if field.default is dataclasses.MISSING and field.name not in fields:
-            raise ParameterError(f"parameter '{prefix}.{field.name}' is missing")
-    if kind is Mesh:  # a ROS parameter cannot hold nested lists
-        if np.ndim(fields["vertices"]) != 1 or len(fields["vertices"]) % 3:
-            raise ParameterError(f"parameter '{prefix}.vertices' must list x, y, z of each vertex")
-        fields["vertices"] = np.reshape(fields["vertices"], (-1, 3))
     try:
+        if kind is Mesh and "file" in fields:
+            _check_fields(prefix, fields, ["file", "scale", *_field_names(Shape)])
+            uri = str(fields.pop("file"))
+            return frames.attached(Mesh.from_file(name, uri, package_paths=package_paths, **fields))
+        _check_dimensions(prefix, kind, fields)
         return frames.attached(kind(name, **fields))
     except SceneError as error:
         raise ParameterError(f"parameter '{prefix}': {error}") from None
+
+
+def _field_names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind) if field.name != "name"]
+
+
+def _check_dimensions(prefix: str, kind: type[Shape], fields: dict[str, Any]) -> None:
+    _check_fields(prefix, fields, _field_names(kind) + (["file"] if kind is Mesh else []))
+    for field in dataclasses.fields(kind):
+        if field.default is dataclasses.MISSING and field.name not in ("name", *fields):
+            raise ParameterError(f"parameter '{prefix}.{field.name}' is missing")
+    for name in fields.keys() & {"vertices", "faces"}:  # a ROS parameter cannot hold nested lists
+        if np.ndim(fields[name]) != 1 or len(fields[name]) % 3:
+            raise ParameterError(f"parameter '{prefix}.{name}' must list three numbers for each")
+        fields[name] = np.reshape(fields[name], (-1, 3))

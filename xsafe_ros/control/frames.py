@@ -1,15 +1,13 @@
-"""The frames that an obstacle may be given in: the world, robot links, and fixed frames."""
+"""The frames that an obstacle may be given in: the world, links, fixed frames, and tf's."""
 
-import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from xsafe_ros.control.tool_speed import robot_path
 from xsafe_ros.errors import SceneError, suggestion
-from xsafe_ros.model.poses import pose_matrix
+from xsafe_ros.model.placing import frame_pose, link_drivers, transformed
+from xsafe_ros.model.poses import inverse
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Shape
 
@@ -19,47 +17,93 @@ class FixedFrame(NamedTuple):
     pose: np.ndarray
 
 
+Lookup = Callable[[str, int], FixedFrame]
+"""From a frame and a stamp in ns, 0 for the latest, to its pose in a link that never moves.
+
+Raises SceneError with the reason if there is none.
+"""
+
+
 class Frames:
-    """Knows each frame as a pose in its anchor, which is the world or a link that moves."""
+    """Knows each frame as a pose in its anchor, which is the world or a link that moves.
+
+    Attributes:
+        lookup: Asked for a frame that is not known here.
+        still_links: The links that never move.
+    """
 
     def __init__(self, robot: Robot, fixed: Mapping[str, FixedFrame] | None = None) -> None:
-        self._robot = robot
-        self._drivers = {
-            link.name: {up.joint.driver for up in robot_path(robot, link.name) if up.joint}
-            for link in robot.links
-        }
+        self.robot = robot
+        self.lookup: Lookup | None = None
+        self.still_links = [link.name for link in robot.links if not link_drivers(robot, link.name)]
         self._anchors = {WORLD: FixedFrame(WORLD, np.eye(4))}
         for link, pose in zip(robot.links, robot.link_poses(np.zeros(robot.dof)), strict=True):
-            moves = self._drivers[link.name]
-            anchor = FixedFrame(link.name, np.eye(4)) if moves else FixedFrame(WORLD, pose)
+            still = link.name in self.still_links
+            anchor = FixedFrame(WORLD, pose) if still else FixedFrame(link.name, np.eye(4))
             self._anchors.setdefault(link.name, anchor)
         self._add(dict(fixed or {}))
+        self._as_world = {
+            name
+            for name, (anchor, pose) in self._anchors.items()
+            if anchor == WORLD and np.array_equal(pose, np.eye(4))
+        }
+        self._last_pose: tuple[str, Mapping[str, float], np.ndarray] = (WORLD, {}, np.eye(4))
+
+    def is_world(self, frame: str) -> bool:
+        """Whether the frame always coincides with the world."""
+        return frame in self._as_world
+
+    def is_looked_up(self, frame: str) -> bool:
+        return self.lookup is not None and frame.removeprefix("/") not in self._anchors
 
     def moves(self, frame: str) -> bool:
-        return self._anchor(frame).parent != WORLD
+        return self.is_looked_up(frame) or self._anchor(frame).parent != WORLD
 
     def attached(self, shape: Shape) -> Shape:
         """The shape in its frame's anchor, which it moves with."""
         anchor, pose = self._anchor(shape.frame)
-        return shape if anchor == shape.frame else _moved(shape, pose, anchor)
+        return shape if anchor == shape.frame else transformed(shape, pose, anchor)
 
-    def placed(self, shape: Shape, positions: Mapping[str, float]) -> Shape:
+    def placed(self, shape: Shape, positions: Mapping[str, float], stamp: int = 0) -> Shape:
         """The shape left in the world, where it is with the joints at `positions`."""
-        anchor, pose = self._anchor(shape.frame)
-        if anchor == WORLD:
-            return self.attached(shape)
-        unknown = sorted(self._drivers[anchor] - positions.keys())
-        if unknown:
-            raise SceneError(f"frame '{shape.frame}' moves, and '{unknown[0]}' had no fresh state")
-        q = [positions.get(name, 0.0) for name in self._robot.joint_names]
-        link_pose = self._robot.link_poses(q, positions)[self._robot.link_index[anchor]]
-        return _moved(shape, link_pose @ pose, WORLD)
+        if shape.frame == WORLD:
+            return shape
+        return transformed(shape, self.pose(shape.frame, positions, stamp), WORLD)
 
-    def _anchor(self, frame: str) -> FixedFrame:
+    def grasped(self, shape: Shape, frame: str, positions: Mapping[str, float]) -> Shape:
+        """The shape attached to a frame, where it is with the joints at `positions`."""
+        link = self._anchor(frame).parent
+        if link == WORLD:
+            raise SceneError(f"frame '{frame}' is not on a link that moves")
+        if link == shape.frame:
+            return shape
+        here, there = self.pose(shape.frame, positions), self.pose(link, positions)
+        return transformed(shape, inverse(there) @ here, link)
+
+    def pose(self, frame: str, positions: Mapping[str, float], stamp: int = 0) -> np.ndarray:
+        """The frame's 4x4 pose in the world."""
+        anchor, pose = self._anchor(frame, stamp)
+        if anchor == WORLD:
+            return pose
+        last = self._last_pose  # the markers of one message mostly share a frame
+        if last[:2] != (anchor, positions):
+            last = anchor, dict(positions), frame_pose(self.robot, anchor, positions)
+            self._last_pose = last
+        return last[2] @ pose
+
+    def _anchor(self, frame: str, stamp: int = 0) -> FixedFrame:
         name = frame.removeprefix("/")
-        if name not in self._anchors:
-            raise SceneError(f"unknown frame '{frame[:80]}'{suggestion(name[:80], self._anchors)}")
-        return self._anchors[name]
+        if name in self._anchors:
+            return self._anchors[name]
+        reason = ""
+        if self.lookup and name:
+            try:
+                parent, pose = self.lookup(name, stamp)
+                return FixedFrame(WORLD, self._anchors[parent].pose @ pose)
+            except SceneError as error:
+                reason = f" ({error})"
+        hint = suggestion(name[:80], self._anchors)
+        raise SceneError(f"unknown frame '{frame[:80]}'{reason}{hint}")
 
     def _add(self, waiting: dict[str, FixedFrame]) -> None:
         for name in waiting.keys() & self._anchors.keys():
@@ -75,9 +119,3 @@ class Frames:
                 parent, pose = waiting.pop(name)
                 anchor, parent_pose = self._anchors[parent]
                 self._anchors[name] = FixedFrame(anchor, parent_pose @ pose)
-
-
-def _moved(shape: Shape, pose: np.ndarray, frame: str) -> Shape:
-    moved = pose @ pose_matrix(shape.position, shape.orientation)
-    orientation = Rotation.from_matrix(moved[:3, :3]).as_quat()
-    return dataclasses.replace(shape, position=moved[:3, 3], orientation=orientation, frame=frame)

@@ -30,6 +30,10 @@ class RobotSettings(Settings):
         30.0, "How long to wait for those topics.", unit="s", limits=(0.1, 3600.0)
     )
 
+    @property
+    def folders(self) -> list[str]:
+        return [folder for folder in self.package_paths if folder]
+
     def check_sources(self) -> None:
         """Refuse to guess between two descriptions: the wrong one would guard another robot."""
         for names in (
@@ -45,11 +49,10 @@ class RobotSettings(Settings):
         if topic := self.description_topic or self.srdf_topic:
             raise ParameterError(f"only a node can read the topic '{topic}'; name the file instead")
         joints = [name for name in self.joints if name]  # [""] is ROS's idiom for an empty list
-        folders = [folder for folder in self.package_paths if folder]
         srdf = self.robot_description_semantic or self.srdf or None
         load = Robot.from_xml if self.robot_description else Robot.load
         source = self.robot_description or self.robot
-        return load(source, joints or None, srdf, folders, self._xacro_values())
+        return load(source, joints or None, srdf, self.folders, self._xacro_values())
 
     def _xacro_values(self) -> dict[str, str]:
         values = {}

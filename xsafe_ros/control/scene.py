@@ -1,53 +1,99 @@
 """Keeps the filter's scene up to date, and tells the tick when it cannot be trusted."""
 
 import math
-from collections.abc import Sequence
+import threading
+from collections.abc import Mapping, Sequence
 
 from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.cloud import Cloud, CloudSettings
+from xsafe_ros.control.cloud_store import NAMESPACE, CloudStore
 from xsafe_ros.control.frames import Frames
+from xsafe_ros.control.markers import Action
+from xsafe_ros.control.object_rules import ObjectRule
 from xsafe_ros.control.scene_store import SceneMessage, SceneStore
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.errors import SceneError
-from xsafe_ros.model.shapes import Shape
+from xsafe_ros.model.pairs import matches
+from xsafe_ros.model.placing import WORKSPACE
+from xsafe_ros.model.shapes import WORLD, Shape
 from xsafe_ros.safeguard.filter import SafetyFilter
-
-MAX_OBJECTS = 10_000
 
 
 class Scene:
-    """Fixed obstacles plus markers. One thread may update it while another asks for `fault`.
+    """Fixed obstacles, markers and clouds.
+
+    One thread may call `update` and a second `receive_cloud`, while a third asks for `fault`.
+
+    Args:
+        package_paths: Folders in which the package:// URIs of meshes are looked up.
+        cloud: Without these settings, the scene takes no clouds.
 
     Attributes:
         waiting_since: When the oldest message that is not in effect yet arrived; None if none.
     """
 
     def __init__(
-        self, guard: SafetyFilter, frames: Frames | None = None, fixed: Sequence[Shape] = ()
+        self,
+        guard: SafetyFilter,
+        frames: Frames | None = None,
+        fixed: Sequence[Shape] = (),
+        rules: Sequence[ObjectRule] = (),
+        package_paths: Sequence[str] = (),
+        cloud: CloudSettings | None = None,
     ) -> None:
         self.waiting_since: float | None = None
+        self.frames = frames or Frames(guard.robot)
+        self.clouds = CloudStore(self.frames, cloud, rules) if cloud else None
         self._guard = guard
-        self._store = SceneStore(frames or Frames(guard.robot))
+        self._store = SceneStore(self.frames, rules, package_paths)
         self._fixed = list(fixed)
+        self._marked: list[Shape] = []
+        self._marker_problems: list[str] = []
+        self._voxels: list[Shape] = []
+        self._handing_over = threading.Lock()
         self._received_at: float | None = None
         self._problem: Cause | None = None
         guard.set_scene(self._fixed)
+        if self.clouds:
+            self.clouds.voxeliser.warm_up(self._known())
 
     def update(self, now: float, messages: Sequence[SceneMessage] = ()) -> None:
-        """End lifetimes, and put the messages into effect together."""
-        changed = self._store.expire(now)
+        """End lifetimes, follow tf, and put the messages into effect together."""
+        changed = self._store.expire(now) | self._store.look_up_again()
         for message in messages:
             self._store.apply(message)
+            if self.clouds and any(
+                marker.ns == NAMESPACE and marker.action == Action.DELETEALL
+                for marker in message.markers
+            ):
+                self.clouds.forget()
         if changed or messages:
-            self._hand_over()
+            with self._handing_over:
+                self._marked, self._marker_problems = self._store.shapes, self._store.problems
+                self._hand_over()
         if messages:
             self._received_at = max(message.time for message in messages)
         elif self._received_at is not None and self._received_at > now:
             self._received_at = -math.inf  # the clock jumped back
 
+    def receive_cloud(self, now: float, cloud: Cloud, positions: Mapping[str, float]) -> None:
+        """Put a cloud into effect, given the joints' positions when it was taken."""
+        assert self.clouds
+        held = [shape for shape in (*self._fixed, *self._marked) if shape.frame != WORLD]
+        sensors = self.clouds.read(now, cloud, positions, held, self._known())
+        voxels = [sensor.shape for sensor in sensors.values()]
+        if voxels != self._voxels:
+            with self._handing_over:
+                self._voxels = voxels
+                self._hand_over()
+        self.clouds.sensors = sensors  # last, as this may end a hold
+
     def distrust(self, reason: str) -> None:
         """Hold until the whole scene is sent again, as some of it may have been lost."""
         self._store.apply(SceneMessage((), 0.0, problem=reason))
-        self._problem = _summary(self._store.problems)
+        with self._handing_over:
+            self._marker_problems = self._store.problems
+            self._problem = _summary(self._marker_problems)
 
     def fault(self, now: float, settings: ControlSettings) -> Cause | None:
         problem, received_at, waiting_since = self._problem, self._received_at, self.waiting_since
@@ -58,19 +104,27 @@ class Scene:
             return Cause(Key.NO_SCENE, "waiting for a first scene message; an empty one will do")
         if received_at is not None and timeout and now - received_at > timeout:
             return Cause(Key.STALE_SCENE, f"no scene message within {timeout:g} s")
+        if self.clouds and (cause := self.clouds.fault(now)):
+            return cause
         if waiting_since is not None and abs(now - waiting_since) > settings.max_scene_delay:
             delay = settings.max_scene_delay
             return Cause(Key.LATE_SCENE, f"a scene message is not in effect after {delay:g} s")
         return None
 
+    def _known(self) -> list[Shape]:
+        """The objects whose points a cloud should not repeat as voxels, which nothing may touch."""
+        marked = self._marked
+        fixed = [shape for shape in self._fixed if not shape.name.startswith(f"{WORKSPACE}/")]
+        supports = list({pattern for shape in (*fixed, *marked) for pattern in shape.rests_on})
+        touched = [s for s in marked if s.may_touch or (supports and matches(s.name, supports))]
+        return [shape for shape in (*fixed, *touched) if shape.frame == WORLD]
+
     def _hand_over(self) -> None:
-        shapes, problems = self._fixed + self._store.shapes, self._store.problems
+        shapes, problems = (*self._fixed, *self._marked, *self._voxels), [*self._marker_problems]
         if problems:  # hold at once; a hold ends only after the filter has the new scene
             self._problem = _summary(problems)
         try:
-            if len(shapes) > MAX_OBJECTS:
-                raise SceneError(f"the scene has {len(shapes)} objects; the limit is {MAX_OBJECTS}")
-            if tuple(shapes) != self._guard.scene:
+            if shapes != self._guard.scene:
                 self._guard.set_scene(shapes)
         except SceneError as error:
             problems.append(str(error))

@@ -13,6 +13,7 @@ MessageT = TypeVar("MessageT")
 
 _REMEMBERED = 20_000  # messages that are recognised when they come again
 _REPLAYABLE = 10.0  # s for which a message can be put back in order
+_REPLAYABLE_BYTES = 64 * 2**20  # of such messages together
 
 
 @dataclass(eq=False)
@@ -20,7 +21,8 @@ class _Recent(Generic[MessageT]):
     message: MessageT
     sent: int
     received: float
-    channels: set[str]  # that have delivered it
+    size: int
+    channels: tuple[str, ...]  # that have delivered it
     later: "Sequence[_Recent[MessageT]]" = ()  # what was applied again after it
 
 
@@ -28,6 +30,7 @@ class SceneOrder(Generic[MessageT]):
     def __init__(self) -> None:
         self._seen: OrderedDict[Hashable, None] = OrderedDict()
         self._recent: OrderedDict[Hashable, _Recent[MessageT]] = OrderedDict()
+        self._size = 0
 
     def admit(
         self,
@@ -36,6 +39,7 @@ class SceneOrder(Generic[MessageT]):
         sent: int,
         content: Hashable,
         read: Callable[[], MessageT],
+        size: int = 0,
     ) -> list[MessageT]:
         """The messages to apply, together, for one delivery.
 
@@ -46,18 +50,20 @@ class SceneOrder(Generic[MessageT]):
         Args:
             sent: The middleware's source timestamp, which is the same on every channel.
             content: A digest of the message.
-            read: Decodes the message; not called for a duplicate.
+            read: Makes the message; not called for a duplicate.
+            size: The bytes that keeping the message takes.
         """
         self._forget(now)
         identity = (sent, content)
         if identity not in self._seen:
-            self._recent[identity] = _Recent(read(), sent, now, {channel})
+            self._recent[identity] = _Recent(read(), sent, now, size, (channel,))
+            self._size += size
             self._seen[identity] = None
             return self._with_later(self._recent[identity], channel)
         recent = self._recent.get(identity)
         if recent is None:
             return []
-        recent.channels.add(channel)
+        recent.channels += (channel,)
         if any(channel in other.channels for other in recent.later):
             return self._with_later(recent, channel)  # the clocks had the order wrong
         return []
@@ -70,5 +76,8 @@ class SceneOrder(Generic[MessageT]):
     def _forget(self, now: float) -> None:
         if len(self._seen) > _REMEMBERED:
             self._seen.popitem(last=False)
-        while self._recent and now - next(iter(self._recent.values())).received > _REPLAYABLE:
-            self._recent.popitem(last=False)
+        while self._recent and (
+            now - next(iter(self._recent.values())).received > _REPLAYABLE
+            or self._size > _REPLAYABLE_BYTES
+        ):
+            self._size -= self._recent.popitem(last=False)[1].size

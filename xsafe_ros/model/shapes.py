@@ -8,7 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from xsafe_ros.model.poses import IDENTITY_QUATERNION, pose_matrix
 WORLD = "world"
 MAX_LENGTH = 1000.0  # m; a larger size or coordinate is a mistake of units
 MAX_VERTICES = 1_000_000  # of a mesh
+
+ShapeT = TypeVar("ShapeT", bound="Shape")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +52,7 @@ class Shape(ABC):
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
             raise SceneError(f"an object's name must be text and not empty, not {self.name!r}")
-        if not isinstance(self.frame, str):
-            raise SceneError(f"object '{self.name}': frame must be text, not {self.frame!r}")
-        self._store("position", self._numbers("position", 3))
-        quaternion = self._numbers("orientation", 4)
-        norm = math.hypot(*quaternion)
-        unit = tuple(part / norm for part in quaternion) if norm else IDENTITY_QUATERNION
-        self._store("orientation", unit)
+        self._check_pose()
         self._check_length("padding", allow_zero=True)
         self._check_names("may_touch")
         self._check_names("rests_on")
@@ -66,7 +62,37 @@ class Shape(ABC):
     def pieces(self) -> Pieces:
         """Convex pieces that enclose the padded shape, in `frame`."""
         pose = pose_matrix(self.position, self.orientation)
-        return self._local_pieces().moved(pose).grown(self.padding)
+        return self.unplaced_pieces.moved(pose)
+
+    def at(
+        self: ShapeT,
+        position: Sequence[float],
+        orientation: Sequence[float] = IDENTITY_QUATERNION,
+        frame: str | None = None,
+    ) -> ShapeT:
+        """The shape at another pose. Its geometry is shared, not checked or split again."""
+        moved = object.__new__(type(self))
+        fields = vars(moved)
+        fields.update(vars(self), position=position, orientation=orientation)
+        fields.update(frame=self.frame if frame is None else frame)
+        fields.update(unplaced_pieces=self.unplaced_pieces)
+        fields.pop("pieces", None)
+        moved._check_pose()
+        return moved
+
+    @cached_property
+    def unplaced_pieces(self) -> Pieces:
+        """The same pieces in the shape's own frame."""
+        return self._local_pieces().grown(self.padding)
+
+    def _check_pose(self) -> None:
+        if not isinstance(self.frame, str):
+            raise SceneError(f"object '{self.name}': frame must be text, not {self.frame!r}")
+        self._store("position", self._numbers("position", 3))
+        x, y, z, w = self._numbers("orientation", 4)
+        norm = math.hypot(x, y, z, w)
+        unit = (x / norm, y / norm, z / norm, w / norm) if norm else IDENTITY_QUATERNION
+        self._store("orientation", unit)
 
     @abstractmethod
     def _check_dimensions(self) -> None:
@@ -92,7 +118,7 @@ class Shape(ABC):
         if isinstance(value, str) or len(numbers) != (count or 1):
             wanted = f"{count} numbers" if count else "a number"
             raise self._error(field, f"must be {wanted}, not {value!r}")
-        if not all(abs(number) <= MAX_LENGTH for number in numbers):
+        if not math.isfinite(sum(numbers)) or max(map(abs, numbers)) > MAX_LENGTH:
             raise self._error(field, f"must be finite and within ±{MAX_LENGTH:g}, not {value!r}")
         return numbers
 

@@ -12,6 +12,7 @@ from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.controller import Controller, Tick
 from xsafe_ros.control.statistics import Statistics
 from xsafe_ros.errors import InputError
+from xsafe_ros.nodes.cloud_intake import CloudIntake
 from xsafe_ros.nodes.commands import CommandOutput
 from xsafe_ros.nodes.filter_settings import TopicSettings
 from xsafe_ros.nodes.lifecycle import ManagedNode
@@ -59,6 +60,7 @@ class FilterLoop:
             undo.callback(node.destroy_subscription, subscription)
         positions = controller.joint_states.positions
         undo.callback(SceneIntake(node, "scene/objects", controller.scene, positions).close)
+        undo.callback(CloudIntake(node, "scene/points", controller.scene, positions).close)
         undo.callback(TwinMarkers(node, "xsafe/markers", robot, self._view).close)
 
     @property

@@ -23,6 +23,7 @@ from xsafe_ros.nodes.lifecycle import ManagedNode
 from xsafe_ros.nodes.robot_description import load_robot, log_unchecked
 from xsafe_ros.nodes.running import run
 from xsafe_ros.nodes.status import StatusOutput
+from xsafe_ros.nodes.tf_frames import use_tf
 from xsafe_ros.safeguard.settings import FilterSettings
 
 _STATUS_PERIOD = 0.05  # s
@@ -77,6 +78,7 @@ class FilterNode(ManagedNode):
         robot = load_robot(self, self.parameters.settings(RobotSettings))
         log_unchecked(self, robot)
         setup = Configuration.of(robot, self.parameters.values())
+        use_tf(self, setup.frames, self._undo)
         if cache_is_cold():
             self.get_logger().info("compiling the collision kernels; this happens only once")
         controller = setup.controller()

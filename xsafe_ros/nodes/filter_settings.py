@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from xsafe_ros.control.fixed_scene import TableSettings
+from xsafe_ros.control.cloud import CloudSettings
+from xsafe_ros.control.fixed_scene import SceneSettings, TableSettings
 from xsafe_ros.control.robot_settings import RobotSettings
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.parameters import Settings, parameter
@@ -33,4 +34,6 @@ FILTER_NODE_SETTINGS = (
     FilterSettings,
     ControlSettings,
     TableSettings,
+    SceneSettings,
+    CloudSettings,
 )

@@ -7,32 +7,13 @@ from builtin_interfaces.msg import Duration
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
-from visualization_msgs.msg import Marker as MarkerMessage
 
-from xsafe_ros.control.markers import MAX_MESH_POINTS, Marker
 from xsafe_ros.control.targets import Target, check_point_count, checked_target
 from xsafe_ros.model.robot import Robot
 
 
 def seconds(duration: Duration) -> float:
     return duration.sec + duration.nanosec * 1e-9
-
-
-def plain_marker(message: MarkerMessage) -> Marker:
-    at, turn, scale = message.pose.position, message.pose.orientation, message.scale
-    return Marker(
-        ns=message.ns,
-        id=message.id,
-        action=message.action,
-        kind=message.type,
-        frame=message.header.frame_id,
-        frame_locked=message.frame_locked,
-        position=(at.x, at.y, at.z),
-        orientation=(turn.x, turn.y, turn.z, turn.w),
-        scale=(scale.x, scale.y, scale.z),
-        points=tuple((p.x, p.y, p.z) for p in message.points[: MAX_MESH_POINTS + 1]),
-        lifetime=seconds(message.lifetime),
-    )
 
 
 def _from_trajectory(robot: Robot, message: JointTrajectory) -> Target:

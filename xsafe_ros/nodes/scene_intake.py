@@ -5,13 +5,9 @@ import threading
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 from visualization_msgs.msg import MarkerArray
 
@@ -19,16 +15,12 @@ from xsafe_ros.control.markers import Marker
 from xsafe_ros.control.scene import Scene
 from xsafe_ros.control.scene_order import SceneOrder
 from xsafe_ros.control.scene_store import SceneMessage
+from xsafe_ros.errors import SceneError
 from xsafe_ros.nodes.lifecycle import ManagedNode
-from xsafe_ros.nodes.messages import plain_marker
+from xsafe_ros.nodes.marker_messages import read_markers
+from xsafe_ros.nodes.raw_topics import subscribe_raw, wait_for_any
 
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks  # type: ignore[no-redef]
-
-MAX_MESSAGE_SIZE = 16 * 2**20  # bytes
-_POLL = 0.02  # s between looks at lifetimes and for latched publishers
+_POLL = 0.02  # s between looks at lifetimes, at tf and for latched publishers
 _BATCH = 200  # messages from one channel that take effect together, at most
 
 # Best effort matches every publisher but may lose messages, and only a latched subscription gets
@@ -48,11 +40,13 @@ class _Delivery(NamedTuple):
     data: bytes
 
 
-class _NeverExecuted(MutuallyExclusiveCallbackGroup):
-    """Keeps the node's executor away from a subscription."""
+class _Received(NamedTuple):
+    """Kept as bytes, as thousands of decoded markers would slow the garbage collector."""
 
-    def can_execute(self, entity: Any) -> bool:
-        return False
+    data: bytes
+    digest: bytes
+    time: float
+    positions: dict[str, float]
 
 
 class SceneIntake:
@@ -73,9 +67,8 @@ class SceneIntake:
         self._topic = topic
         self._scene = scene
         self._positions = positions
-        self._order: SceneOrder[SceneMessage] = SceneOrder()
+        self._order: SceneOrder[_Received] = SceneOrder()
         self._last_read: tuple[bytes, list[Marker]] = (b"", [])
-        self._group = _NeverExecuted()
         self._subscriptions: dict[str, Subscription] = {}
         self._subscribe("reliable")
         self._subscribe("best effort")
@@ -90,16 +83,8 @@ class SceneIntake:
             self._node.destroy_subscription(subscription)
 
     def _subscribe(self, channel: str) -> None:
-        self._subscriptions[channel] = self._node.create_subscription(
-            MarkerArray,
-            self._topic,
-            lambda _: None,
-            _CHANNELS[channel],
-            callback_group=self._group,
-            # A publisher that one channel cannot match is heard on another: no need to warn.
-            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
-            raw=True,
-        )
+        qos = _CHANNELS[channel]
+        self._subscriptions[channel] = subscribe_raw(self._node, MarkerArray, self._topic, qos)
 
     def _run(self) -> None:
         next_look = 0.0
@@ -108,7 +93,7 @@ class SceneIntake:
                 if time.monotonic() >= next_look:
                     self._look_for_latched()
                     next_look = time.monotonic() + _POLL
-                self._wait()
+                wait_for_any(self._node, list(self._subscriptions.values()), _POLL)
                 self._take_in()
             except Exception as error:
                 self._scene.distrust(f"taking in the scene failed: {error!r}")
@@ -122,17 +107,6 @@ class SceneIntake:
             offers = [info.qos_profile for info in self._node.get_publishers_info_by_topic(name)]
             if any(offer.durability == DurabilityPolicy.TRANSIENT_LOCAL for offer in offers):
                 self._subscribe("latched")
-
-    def _wait(self) -> None:
-        with ExitStack() as stack:
-            context = self._node.context.handle
-            assert context is not None
-            stack.enter_context(context)
-            waiting = rclpy_implementation.WaitSet(len(self._subscriptions), 0, 0, 0, 0, 0, context)
-            for subscription in self._subscriptions.values():
-                stack.enter_context(subscription.handle)
-                waiting.add_subscription(subscription.handle)
-            waiting.wait(int(_POLL * 1e9))
 
     def _take_in(self) -> None:
         since = now = self._node.now()
@@ -161,19 +135,16 @@ class SceneIntake:
     def _admit(self, now: float, delivery: _Delivery) -> list[SceneMessage]:
         channel, sent, data = delivery
         digest = hashlib.blake2b(data, digest_size=16).digest()
-        return self._order.admit(
-            time.monotonic(), channel, sent, digest, lambda: self._read(now, data, digest)
+        received = _Received(data, digest, now, self._positions(now))
+        due = self._order.admit(
+            time.monotonic(), channel, sent, digest, lambda: received, len(data)
         )
+        return [self._read(each) for each in due]
 
-    def _read(self, now: float, data: bytes, digest: bytes) -> SceneMessage:
-        if len(data) > MAX_MESSAGE_SIZE:
-            problem = f"a message of {len(data)} bytes is over the limit of {MAX_MESSAGE_SIZE}"
-            return SceneMessage((), now, problem=problem)
-        positions = self._positions(now)
-        if digest != self._last_read[0]:
+    def _read(self, received: _Received) -> SceneMessage:
+        if received.digest != self._last_read[0]:
             try:
-                markers = deserialize_message(data, MarkerArray).markers
-            except (RuntimeError, ValueError) as error:
-                return SceneMessage((), now, problem=f"a message cannot be decoded: {error}")
-            self._last_read = (digest, [plain_marker(marker) for marker in markers])
-        return SceneMessage(self._last_read[1], now, positions)
+                self._last_read = (received.digest, read_markers(received.data))
+            except SceneError as error:
+                return SceneMessage((), received.time, problem=str(error))
+        return SceneMessage(self._last_read[1], received.time, received.positions)

@@ -17,7 +17,7 @@ from sensor_msgs.msg import JointState
 
 from xsafe_ros.arms.simulated import SimulatedArm
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.fixed_scene import GROUPS, TableSettings, fixed_scene
+from xsafe_ros.control.fixed_scene import GROUPS, SceneSettings, TableSettings, fixed_scene
 from xsafe_ros.control.robot_settings import RobotSettings
 from xsafe_ros.control.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
@@ -32,6 +32,7 @@ from xsafe_ros.nodes.robot_description import load_robot
 from xsafe_ros.nodes.running import run
 from xsafe_ros.nodes.scene_intake import SceneIntake
 from xsafe_ros.nodes.status import StatusOutput
+from xsafe_ros.nodes.tf_frames import use_tf
 from xsafe_ros.parameters import Settings, parameter
 
 _STATUS_PERIOD = 0.1  # s
@@ -58,6 +59,7 @@ class _SharedArm:
         self._arm = arm
 
     def set_scene(self, shapes: Sequence[Shape]) -> None:
+        self._arm.prepare_scene(shapes)
         with self.lock:
             self._arm.set_scene(shapes)
         self.scene = tuple(shapes)
@@ -71,7 +73,7 @@ class SimArm(Node):
     def __init__(self) -> None:
         self._undo = ExitStack()  # rclpy also destroys a node that was only half built
         super().__init__("sim_arm")
-        classes = (SimSettings, RobotSettings, TableSettings, TopicSettings)
+        classes = (SimSettings, RobotSettings, TableSettings, SceneSettings, TopicSettings)
         parameters = NodeParameters(self, classes, [*GROUPS, *_filter_only(classes)])
         parameters.check()
         parameters.on_change = lambda _: None  # none is live, so every change is refused
@@ -80,11 +82,14 @@ class SimArm(Node):
             load_robot(self, parameters.settings(RobotSettings)),
         )
         grouped = {n: v for n, v in parameters.grouped().items() if n.split(".")[0] in GROUPS}
-        frames, fixed = fixed_scene(robot, parameters.settings(TableSettings), grouped)
+        folders = parameters.settings(RobotSettings).folders
+        frames, fixed = fixed_scene(robot, parameters.settings(TableSettings), grouped, folders)
+        use_tf(self, frames, self._undo)
 
         self._arm = _arm_at(robot, settings.start_pose)
         self._shared = _SharedArm(self._arm)
-        self._scene = Scene(cast(Any, self._shared), frames, fixed)
+        # With no rules for objects, so that fingers really close on what they may touch.
+        self._scene = Scene(cast(Any, self._shared), frames, fixed, package_paths=folders)
         self._chunk: tuple[float, Target] | None = None  # and the arm's time at its receipt
         self._refusal: Cause | None = None
         self._commands = 0
@@ -187,6 +192,7 @@ class SimArm(Node):
             "contacts": str(contacts.count),
             "contact_time": f"{contacts.duration:.3f}",
             "touching": touching,
+            "touched": "; ".join(", ".join(pair) for pair in sorted(contacts.touched)),
             "least_clearance": f"{contacts.least_clearance:.6f}",
             "nearest_pair": ", ".join(contacts.nearest_pair or ()),
             "commands": str(self._commands),

@@ -1,26 +1,29 @@
 """Draws the robot and the obstacles as the filter sees them, while someone is looking."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 from rclpy.node import Node
 from scipy.spatial import ConvexHull
-from scipy.spatial.transform import Rotation
-from std_msgs.msg import ColorRGBA
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import MarkerArray
 
+from xsafe_ros.control.markers import Action, Kind, Marker
 from xsafe_ros.model.pieces import Pieces
+from xsafe_ros.model.placing import WORKSPACE, quaternion_along
 from xsafe_ros.model.poses import pose_matrix
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Cylinder, Shape, Sphere
+from xsafe_ros.model.voxels import Spheres, Voxels
+from xsafe_ros.nodes.marker_messages import Colour, write_drawing
 
 _PERIOD = 0.2  # s
-_ROBOT = ColorRGBA(r=0.3, g=0.6, b=0.9, a=0.6)
-_OBSTACLE = ColorRGBA(r=0.7, g=0.7, b=0.7, a=0.6)
-_NEAREST = ColorRGBA(r=1.0, g=0.5, b=0.0, a=0.8)
+_ROBOT = (0.3, 0.6, 0.9, 0.6)
+_OBSTACLE = (0.7, 0.7, 0.7, 0.6)
+_NEAREST = (1.0, 0.5, 0.0, 0.8)
+_WALL = (0.7, 0.7, 0.7, 0.05)  # faint, as the workspace's walls surround everything
 _BALL = np.array(
     [(x, y, z) for x in (-1, 0, 1) for y in (-1, 0, 1) for z in (-1, 0, 1) if x or y or z], float
 )
@@ -43,8 +46,7 @@ class TwinMarkers:
         self._node = node
         self._robot = robot
         self._view = view
-        self._links: dict[int, Marker] = {}
-        self._shapes: dict[Shape, tuple[Marker, np.ndarray]] = {}
+        self._triangles: dict[Pieces, np.ndarray] = {}
         self._publisher = node.create_publisher(MarkerArray, topic, 1)
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="markers", daemon=True)
@@ -58,66 +60,68 @@ class TwinMarkers:
     def _run(self) -> None:
         while not self._closing.wait(_PERIOD):
             if self._publisher.get_subscription_count():
-                markers = [Marker(action=Marker.DELETEALL), *self._markers(self._view())]
-                self._publisher.publish(MarkerArray(markers=markers))
+                drawing = [(Marker(action=Action.DELETEALL), _ROBOT), *self._markers(self._view())]
+                self._publisher.publish(write_drawing(drawing))
 
-    def _markers(self, view: View) -> Iterator[Marker]:
+    def _markers(self, view: View) -> Iterator[tuple[Marker, Colour]]:
+        earlier, self._triangles = self._triangles, {}
+
+        def hulls(pieces: Pieces) -> Marker:
+            points = self._triangles[pieces] = (
+                earlier[pieces] if pieces in earlier else _hull_triangles(pieces)
+            )
+            return Marker(kind=Kind.TRIANGLE_LIST, scale=(1.0, 1.0, 1.0), points=points)
+
         frames = {WORLD: np.eye(4)}
         if view.q is not None:
             poses = self._robot.link_poses(view.q, view.other_joints)
-            for index, link in enumerate(self._robot.links):
-                frames.setdefault(link.name, poses[index])
+            for link, pose in zip(self._robot.links, poses, strict=True):
+                frames.setdefault(link.name, pose)
                 if len(link.pieces):
-                    if index not in self._links:
-                        self._links[index] = _hulls(f"robot/{link.name}", link.pieces)
                     colour = _NEAREST if link.name in view.nearest else _ROBOT
-                    yield _shown(self._links[index], poses[index], colour)
-        self._shapes = {shape: self._shapes.get(shape) or _drawn(shape) for shape in view.shapes}
-        for shape, (marker, pose) in self._shapes.items():
-            if shape.frame in frames:
-                colour = _NEAREST if shape.name in view.nearest else _OBSTACLE
-                yield _shown(marker, frames[shape.frame] @ pose, colour)
+                    yield _shown(hulls(link.pieces), f"robot/{link.name}", pose), colour
+        for shape in view.shapes:
+            if shape.frame in frames and len(shape.unplaced_pieces):
+                marker = _primitive(shape) or hulls(shape.unplaced_pieces)
+                pose = frames[shape.frame] @ pose_matrix(shape.position, shape.orientation)
+                yield _shown(marker, f"scene/{shape.name}", pose), _colour(shape, view.nearest)
 
 
-def _shown(marker: Marker, pose: np.ndarray, colour: ColorRGBA) -> Marker:
-    x, y, z, w = Rotation.from_matrix(pose[:3, :3]).as_quat().tolist()
-    marker.header.frame_id = WORLD
-    marker.pose = Pose(position=_point(pose[:3, 3]), orientation=Quaternion(x=x, y=y, z=z, w=w))
-    marker.color = colour
-    return marker
+def _colour(shape: Shape, nearest: tuple[str, ...]) -> Colour:
+    if shape.name.startswith(f"{WORKSPACE}/"):
+        return _WALL
+    return _NEAREST if shape.name in nearest else _OBSTACLE
 
 
-def _drawn(shape: Shape) -> tuple[Marker, np.ndarray]:
-    """A marker for the shape, and its pose in the shape's frame."""
-    name = f"scene/{shape.name}"
-    if isinstance(shape, Box):
-        kind, size = Marker.CUBE, tuple(shape.size)
-    elif isinstance(shape, Sphere):
-        kind, size = Marker.SPHERE, (2 * shape.radius,) * 3
+def _shown(marker: Marker, name: str, pose: np.ndarray) -> Marker:
+    turn = quaternion_along(pose.tolist())
+    unit = tuple(part / math.hypot(*turn) for part in turn)
+    return marker._replace(ns=name, position=tuple(pose[:3, 3].tolist()), orientation=unit)
+
+
+def _primitive(shape: Shape) -> Marker | None:
+    if isinstance(shape, Box | Voxels):
+        kind, size = Kind.CUBE_LIST if isinstance(shape, Voxels) else Kind.CUBE, tuple(shape.size)
+    elif isinstance(shape, Sphere | Spheres):
+        kind = Kind.SPHERE_LIST if isinstance(shape, Spheres) else Kind.SPHERE
+        size = (2 * shape.radius,) * 3
     elif isinstance(shape, Cylinder):
-        kind, size = Marker.CYLINDER, (2 * shape.radius, 2 * shape.radius, shape.height)
+        kind, size = Kind.CYLINDER, (2 * shape.radius, 2 * shape.radius, shape.height)
     else:
-        return _hulls(name, shape.pieces), np.eye(4)
-    x, y, z = (length + 2 * shape.padding for length in size)
-    marker = Marker(ns=name, type=kind, scale=Vector3(x=x, y=y, z=z))
-    return marker, pose_matrix(shape.position, shape.orientation)
+        return None
+    scale = tuple(length + 2 * shape.padding for length in size)
+    return Marker(kind=kind, scale=scale, points=getattr(shape, "centres", ()))
 
 
-def _hulls(name: str, pieces: Pieces) -> Marker:
-    points: list[Point] = []
+def _hull_triangles(pieces: Pieces) -> np.ndarray:
+    """(n, 3) corners, three for each triangle."""
+    corners = []
     for vertices, radius in pieces:
         if radius or len(vertices) < 4:
             vertices = (vertices[:, None] + max(radius, 1e-4) * _BALL).reshape(-1, 3)
         hull = ConvexHull(vertices, qhull_options="QJ")  # joggled, so that a flat one works
-        corners = [_point(vertex) for vertex in vertices]
         a, b, c = vertices[hull.simplices].transpose(1, 0, 2)
         outward = (np.cross(b - a, c - a) * hull.equations[:, :3]).sum(axis=1) > 0
         triangles = np.where(outward[:, None], hull.simplices, hull.simplices[:, ::-1])
-        points.extend(corners[index] for index in triangles.ravel())
-    scale = Vector3(x=1.0, y=1.0, z=1.0)
-    return Marker(ns=name, type=Marker.TRIANGLE_LIST, scale=scale, points=points)
-
-
-def _point(position: np.ndarray) -> Point:
-    x, y, z = position.tolist()
-    return Point(x=x, y=y, z=z)
+        corners.append(vertices[triangles.ravel()])
+    return np.concatenate(corners)

@@ -1,0 +1,51 @@
+"""From a serialised PointCloud2 to a plain cloud, with no copy of its points."""
+
+from typing import Any
+
+import numpy as np
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import PointCloud2
+
+from xsafe_ros.control.cloud import Cloud
+from xsafe_ros.errors import SceneError
+from xsafe_ros.nodes import cdr
+
+MAX_FIELDS = 256
+_PAIR = cdr.layout("II")
+_FIELD = cdr.layout("IB3xI")
+_FLAG = cdr.layout("?", alignment=1)
+
+
+def read_cloud(data: Any) -> Cloud:
+    """Raises SceneError if the bytes are malformed."""
+    try:
+        if not cdr.is_plain(data):
+            return plain_cloud(deserialize_message(bytes(data), PointCloud2))
+        reader = cdr.Reader(data)
+        sec, nanosec = reader.fields(cdr.STAMP)
+        frame = reader.text()
+        rows, columns = reader.fields(_PAIR)
+        (count,) = reader.fields(cdr.COUNT)
+        if count > MAX_FIELDS:
+            raise SceneError(f"it has {count} fields, and the limit is {MAX_FIELDS}")
+        fields = {reader.text(): reader.fields(_FIELD)[:2] for _ in range(count)}
+        (big_endian,) = reader.fields(_FLAG)
+        point_step, row_step = reader.fields(_PAIR)
+        stamp, points = sec * 10**9 + nanosec, reader.array("u1")
+        return Cloud(frame, stamp, rows, columns, fields, big_endian, point_step, row_step, points)
+    except (RuntimeError, ValueError) as error:
+        raise SceneError(f"a point cloud cannot be decoded: {error}") from None
+
+
+def plain_cloud(message: PointCloud2) -> Cloud:
+    return Cloud(
+        frame=message.header.frame_id,
+        stamp=message.header.stamp.sec * 10**9 + message.header.stamp.nanosec,
+        rows=message.height,
+        columns=message.width,
+        fields={field.name: (field.offset, field.datatype) for field in message.fields},
+        big_endian=message.is_bigendian,
+        point_step=message.point_step,
+        row_step=message.row_step,
+        data=np.frombuffer(message.data, np.uint8),
+    )
