@@ -18,7 +18,7 @@ ROS_WHEELS = [
     "ros-visualization-msgs==5.5.1",
     "ros-wheels-bootstrapper==0.1.2",
 ]
-TEST_TOOLS = ["hypothesis", "pytest>=7"]
+TEST_TOOLS = ["gymnasium[mujoco]>=1.0", "hypothesis", "mink", "pytest>=7"]
 LINTERS = ["mypy==2.5.0", "ruff==0.17.8"]  # pinned, because a new release brings new findings
 
 
@@ -58,8 +58,10 @@ setup(
         "xacro",
     ],
     extras_require={
+        "gym": ["gymnasium>=1.0"],
         "peers": ["drake; python_version >= '3.12'", "matplotlib", "mink"],
         "ros": ROS_WHEELS,
+        "teleop": ["mink"],
         "test": TEST_TOOLS,
         "dev": TEST_TOOLS + LINTERS,
     },
