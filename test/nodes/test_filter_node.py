@@ -45,7 +45,7 @@ def test_commands_suit_a_trajectory_controller(rig):
     (point,) = message.points
     assert message.joint_names == JOINTS
     assert (message.header.stamp.sec, message.header.stamp.nanosec) == (0, 0)
-    assert point.time_from_start.nanosec == 5_000_000
+    assert (point.time_from_start.sec, point.time_from_start.nanosec) == (0, 0)
     assert not (point.velocities or point.accelerations or point.effort)
 
 

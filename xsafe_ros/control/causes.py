@@ -28,11 +28,24 @@ class Key(str, Enum):
     NO_CLOCK = "no_clock"
     NOT_ACTIVE = "not_active"
     TRANSITION_FAILED = "transition_failed"
+    DRIVER_HOLD = "driver_hold"
+    # The driver's own, which docs/hardware.md explains.
+    NO_COMMAND = "no_command"
+    STALE_COMMAND = "stale_command"
+    BAD_COMMAND = "bad_command"
+    JUMP = "jump"
+    STALL = "stall"
+    LINK_LOST = "link_lost"
+    CONTROLLER_ERROR = "controller_error"
+    CONTROLLER_STOPPED = "controller_stopped"
+    GRIPPER_FAULT = "gripper_fault"
+    FROZEN_JOINT_STATE = "frozen_joint_state"
 
 
 _ROUTINE = frozenset(
     {
         Key.NO_TARGET,
+        Key.NO_COMMAND,
         Key.CORRECTED,
         Key.BRAKING,
         Key.DEADLOCK,

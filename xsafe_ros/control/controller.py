@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.driver_hold import Backlog, DriverHold
 from xsafe_ros.control.gliding import corrected
 from xsafe_ros.control.grippers import Grippers
 from xsafe_ros.control.joint_states import JointStates
@@ -70,6 +71,8 @@ class Controller:
         self.guard = guard
         self.scene = scene
         self.joint_states = JointStates(guard.robot, settings)
+        self.driver_hold = DriverHold()
+        self.backlog = Backlog()
         self.incidents: dict[Key, Cause] = {}
         self._tools = Tools(guard.robot, settings.tool_links)
         self._retreat: _Retreat | None = None
@@ -147,8 +150,9 @@ class Controller:
             self._retreat = _Retreat(reply)
 
     def is_due(self, now: float) -> bool:
-        """False on the heels of a late tick, when another would make a burst."""
-        return not 0 <= now - self._ticked_at < self._limits.period / 2
+        """False on the heels of a late tick, as another would make a burst, and in a pause."""
+        period = self._limits.period
+        return not 0 <= now - self._ticked_at < period / 2 + self.backlog.pause(now, period)
 
     def tick(self, now: float) -> Tick:
         """Work out the next command. Never raises."""
@@ -197,7 +201,8 @@ class Controller:
         if fault:
             if self._retreat and fault.key is not Key.LATE_SCENE:
                 self._end_retreat(fault)
-            if motion and self._tracking.may_be_frozen and not scene_fault:
+            frozen = self._tracking.may_be_frozen and fault.key is not Key.DRIVER_HOLD
+            if motion and frozen and not scene_fault:
                 return self._return_to_reading(motion, fault)
             return self.brake(fault)
         assert motion
@@ -224,17 +229,28 @@ class Controller:
 
     def _pose_fault(self, now: float) -> Cause | None:
         """Why the command may not be where the arm is. Starts or restarts it when it can."""
-        fault = self.joint_states.fault(now)
+        fault, hold = self.joint_states.fault(now), self.driver_hold.cause(now)
         if fault:
             if self._motion:
                 self._tracking.lose(fault)
-            return fault
+            return hold or fault
+        if hold:
+            self._wait_for_driver()
+            return hold
         doubt = self._tracking.doubt
         if self._motion is None or (doubt and self._motion.at_rest and self._tracking.resolve()):
             assert self.joint_states.arm is not None
             self._motion = Motion(self.guard, self._limits, self._tools, self.joint_states.arm)
             return doubt  # one tick on the spot, so that the restart is not mixed with a step
         return self._tracking.doubt
+
+    def _wait_for_driver(self) -> None:
+        """The driver does not follow, so the command may jump to the arm once it has braked."""
+        motion, measured = self._motion, self.joint_states.arm
+        assert measured is not None
+        if not motion or (motion.at_rest and self.driver_hold.needs_restart(motion.q, measured)):
+            self._motion = Motion(self.guard, self._limits, self._tools, measured)
+            self._tracking = Tracking(self.guard.robot.joint_names)
 
     def _follow(self, motion: Motion) -> Tick:
         # While the filter corrects, the chunk runs on: it may lead away from the obstacle again.

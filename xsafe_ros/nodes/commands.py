@@ -1,6 +1,5 @@
 """Publishes a tick's command in the form that the arm's driver takes."""
 
-from rclpy.duration import Duration
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -12,13 +11,17 @@ _DEPTH = 10
 
 
 class CommandOutput:
-    """A trajectory has a zero stamp, which means "now", and one point of positions only."""
+    """A trajectory has a zero stamp, which means "now", and one point of positions only.
 
-    def __init__(self, node: Node, joints: list[str], topics: TopicSettings, period: float) -> None:
+    The point is due at once. Humble's trajectory controller starts each message where the arm is,
+    at time zero, so with a new message in every cycle it would never get to a later point.
+    """
+
+    def __init__(self, node: Node, joints: list[str], topics: TopicSettings) -> None:
         self._node = node
         self._joints = joints
         self._as_array = topics.command_type == "float64_multi_array"
-        self._point = JointTrajectoryPoint(time_from_start=Duration(seconds=period).to_msg())
+        self._point = JointTrajectoryPoint()
         self._trajectory = JointTrajectory(points=[self._point])
         kind = Float64MultiArray if self._as_array else JointTrajectory
         self._arm = node.create_publisher(kind, "xsafe/joint_commands", _DEPTH)

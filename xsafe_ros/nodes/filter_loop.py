@@ -7,6 +7,7 @@ from typing import Any
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.timer import Timer
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String, UInt32
 
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.controller import Controller, Tick
@@ -47,12 +48,14 @@ class FilterLoop:
         self._nearest: tuple[str, ...] = ()
         self._begin()
         robot = controller.guard.robot
-        self._output = CommandOutput(node, robot.joint_names, topics, self._period)
+        self._output = CommandOutput(node, robot.joint_names, topics)
         undo.callback(self._output.close)
         target_type, self._to_target = TARGET_TYPES[topics.target_type]
         for kind, topic, callback in (
             (JointState, "joint_states", self._on_joint_state),
             (target_type, "policy/joint_targets", self._on_target),
+            (String, "xsafe/driver_hold", self._on_driver_hold),
+            (UInt32, "xsafe/driver_backlog", self._on_backlog),
         ):
             subscription = node.create_subscription(
                 kind, topic, callback, _STREAM, callback_group=node.fast_lane
@@ -122,6 +125,12 @@ class FilterLoop:
 
     def _on_joint_state(self, message: JointState) -> None:
         self.controller.receive_joint_state(self._node.now(), message.name, message.position)
+
+    def _on_driver_hold(self, message: String) -> None:
+        self.controller.driver_hold.receive(self._node.now(), message.data)
+
+    def _on_backlog(self, message: UInt32) -> None:
+        self.controller.backlog.receive(self._node.now(), message.data)
 
     def _on_target(self, message: Any) -> None:
         try:

@@ -11,7 +11,16 @@ from xsafe_ros.control.causes import Cause, Key
 
 _DIAGNOSTICS_PERIOD = 1.0  # s, while the cause stays the same
 _LOG_PERIOD = 5.0  # s before a fault is logged again; a fifth of it if its detail has changed
-_WAITING = (Key.NO_JOINT_STATE, Key.NO_SCENE, Key.NO_CLOCK, Key.STALE_TARGET, Key.LATE_SCENE)
+_WAITING = (
+    Key.NO_JOINT_STATE,
+    Key.NO_SCENE,
+    Key.NO_CLOCK,
+    Key.STALE_TARGET,
+    Key.LATE_SCENE,
+    Key.DRIVER_HOLD,
+    Key.STALE_COMMAND,
+    Key.STALL,
+)
 
 
 class StatusOutput:
