@@ -24,7 +24,7 @@
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>xacro</exec_depend>
 
-  <!-- rosdep has no key for OSQP's Python package: install it with `pip install osqp`. -->
+  <!-- rosdep has no keys for these: `pip install osqp xarm-python-sdk`. -->
   <exec_depend>python3-collada</exec_depend>
   <exec_depend>python3-mujoco-pip</exec_depend>
   <exec_depend>python3-numba</exec_depend>

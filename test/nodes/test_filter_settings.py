@@ -39,7 +39,8 @@ def test_the_manual_has_the_parameter(name):
 
 
 def test_the_manual_explains_every_cause():
-    assert [key for key in Key if f"| `{key.value}` |" not in read("docs/interfaces.md")] == []
+    manual = read("docs/interfaces.md") + read("docs/hardware.md")
+    assert [key for key in Key if f"| `{key.value}` |" not in manual] == []
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -70,10 +70,10 @@ class _SharedArm:
 
 
 class SimArm(Node):
-    def __init__(self) -> None:
+    def __init__(self, name: str = "sim_arm", extra: Sequence[type[Settings]] = ()) -> None:
         self._undo = ExitStack()  # rclpy also destroys a node that was only half built
-        super().__init__("sim_arm")
-        classes = (SimSettings, RobotSettings, TableSettings, SceneSettings, TopicSettings)
+        super().__init__(name)
+        classes = (SimSettings, RobotSettings, TableSettings, SceneSettings, TopicSettings, *extra)
         parameters = NodeParameters(self, classes, [*GROUPS, *_filter_only(classes)])
         parameters.check()
         parameters.on_change = lambda _: None  # none is live, so every change is refused
@@ -96,14 +96,10 @@ class SimArm(Node):
         self._logged_contacts = 0
         self._simulated_until = self.now()
 
-        self._states = self.create_publisher(JointState, "joint_states", 10)
-        self._status = StatusOutput(self, "sim_arm/status")
-        self._subscribe("xsafe/joint_commands", parameters.settings(TopicSettings).command_type)
-        self._subscribe("xsafe/gripper_commands", "joint_trajectory")
-        steady = Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(1 / settings.state_rate, self._publish_state, clock=steady)
-        self.create_timer(_STATUS_PERIOD, self._report, clock=steady)
-        self._longest_step = _LONGEST_CATCH_UP + 1 / settings.state_rate
+        self._status = StatusOutput(self, f"{name}/status")
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._attach(parameters)
+        self.create_timer(_STATUS_PERIOD, self._report, clock=self._steady)
         intake = SceneIntake(cast(Any, self), "scene/objects", self._scene, self._shared.positions)
         self._undo.callback(intake.close)
         self._undo.callback(self._log_totals)
@@ -117,6 +113,19 @@ class SimArm(Node):
     def destroy_node(self) -> None:
         self._undo.close()
         super().destroy_node()
+
+    def _attach(self, parameters: NodeParameters) -> None:
+        """Connect the arm to whatever commands it."""
+        period = 1 / parameters.settings(SimSettings).state_rate
+        self._states = self.create_publisher(JointState, "joint_states", 10)
+        self._subscribe("xsafe/joint_commands", parameters.settings(TopicSettings).command_type)
+        self._subscribe("xsafe/gripper_commands", "joint_trajectory")
+        self.create_timer(period, self._publish_state, clock=self._steady)
+        self._longest_step = _LONGEST_CATCH_UP + period
+
+    def _figures(self) -> dict[str, str]:
+        """The part of the status that is about the commands."""
+        return {"commands": str(self._commands)}
 
     def _log_totals(self) -> None:
         contacts = self._arm.contacts
@@ -195,7 +204,7 @@ class SimArm(Node):
             "touched": "; ".join(", ".join(pair) for pair in sorted(contacts.touched)),
             "least_clearance": f"{contacts.least_clearance:.6f}",
             "nearest_pair": ", ".join(contacts.nearest_pair or ()),
-            "commands": str(self._commands),
+            **self._figures(),
             "objects": str(len(self._shared.scene)),
         }
         self._status.publish("touching" if touching else "clear", self._refusal or fault, figures)
