@@ -1,4 +1,4 @@
-"""Start the filter, active, with the simulated arm. docs/running.md describes the arguments."""
+"""Start the filter, active, with an arm. docs/running.md describes the arguments."""
 
 import atexit
 import shutil
@@ -11,13 +11,20 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
+from xsafe_ros.arms.emulator.server import PORT, spare_address
+from xsafe_ros.errors import ParameterError
 from xsafe_ros.model.resources import data_path
-from xsafe_ros.nodes.shared_parameters import sim_arm_files
+from xsafe_ros.nodes.shared_parameters import own_files, sim_arm_files
 
+ARMS = ("sim", "real", "emulator", "external")
 ARGUMENTS = {
+    "robot_ip": ("", "Address of a real xArm7's control box"),
+    "arm": ("", f"One of {', '.join(ARMS)}. Empty: real if robot_ip is given, or else sim"),
     "params_file": (str(data_path("config", "xarm7.yaml")), "The filter's parameters"),
     "policy_topic": ("policy/joint_targets", "Where the policy publishes its targets"),
     "scene_topic": ("scene/objects", "Where the obstacles are published"),
+    "command_topic": ("xsafe/joint_commands", "Where the driver takes its commands"),
+    "joint_states_topic": ("joint_states", "Where the driver publishes its joint states"),
     "namespace": ("", "Namespace of every node, and of every topic that has no leading slash"),
     "demo": ("false", "Also start a scripted policy that drives at a scene of its own"),
 }
@@ -37,23 +44,57 @@ def nodes(context: LaunchContext) -> list[Node]:
     # A launch file that includes this one may have pushed a namespace of its own.
     pushed = context.launch_configurations.get("ros_namespace", "")
     namespace = str(Path("/", pushed, value["namespace"]))
-    for_arm = temporary_files(sim_arm_files(params_file, namespace))
-    for_filter = [params_file, {"autostart": True}]
+    demo = IfCondition(value["demo"]).evaluate(context)
+    arm = chosen_arm(value["arm"], value["robot_ip"], demo)
     common = {
         "package": "xsafe_ros",
         "namespace": namespace,
         "remappings": [
             ("policy/joint_targets", value["policy_topic"]),
             ("scene/objects", value["scene_topic"]),
+            ("xsafe/joint_commands", value["command_topic"]),
+            ("joint_states", value["joint_states_topic"]),
         ],
         "output": "screen",
         "on_exit": Shutdown(),
     }
+    for_filter = [params_file, {"autostart": True}]
+    if arm == "external":  # a trajectory controller refuses a joint that is not its own
+        for_filter.append({"separate_gripper": True})
+    others = arm_nodes(arm, value["robot_ip"], params_file, namespace)
+    if demo:
+        others["demo_policy"] = []
     return [
         Node(executable="filter_node", name="xsafe", parameters=for_filter, **common),
-        Node(executable="sim_arm", parameters=for_arm, **common),
-        Node(executable="demo_policy", condition=IfCondition(value["demo"]), **common),
+        *(Node(executable=name, parameters=given, **common) for name, given in others.items()),
     ]
+
+
+def chosen_arm(arm: str, robot_ip: str, demo: bool) -> str:
+    arm = arm or ("real" if robot_ip else "sim")
+    if arm not in ARMS:
+        raise ParameterError(f"arm must be one of {', '.join(ARMS)}, not {arm!r}")
+    if (arm == "real") != bool(robot_ip):
+        raise ParameterError("robot_ip must be given with arm:=real, and with no other")
+    if demo and arm in ("real", "external"):
+        raise ParameterError("the demo drives at obstacles, so it needs arm:=sim or arm:=emulator")
+    return arm
+
+
+def arm_nodes(arm: str, robot_ip: str, params_file: Path, namespace: str) -> dict[str, list]:
+    """The executables that make up the arm, each with its parameters."""
+    simulated = temporary_files(sim_arm_files(params_file, namespace))
+    driver = temporary_files(own_files(params_file, namespace, "xarm7_driver"))
+    if arm == "real":
+        return {"xarm7_driver": [*driver, {"robot_ip": robot_ip, "autostart": True}]}
+    if arm == "emulator":
+        address = spare_address()
+        link = {"robot_ip": address, "robot_port": PORT, "connect_timeout": 60.0}
+        return {
+            "xarm7_emulator": [*simulated, {"address": address}],
+            "xarm7_driver": [*driver, {**link, "autostart": True}],
+        }
+    return {"sim_arm": simulated} if arm == "sim" else {}
 
 
 def temporary_files(texts: list[str]) -> list[Path]:

@@ -5,6 +5,8 @@ import sys
 import time
 from collections.abc import Callable
 
+from xsafe_ros.arms.emulator.server import PORT, spare_address
+from xsafe_ros.cli import demo_stream
 from xsafe_ros.cli.demo_report import Figures, failures, table
 from xsafe_ros.cli.processes import Nodes, RunError, private_domain
 from xsafe_ros.nodes.demo_script import LEGS, SCENE, Recording
@@ -15,6 +17,12 @@ _RUN_PATIENCE = 90.0  # s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--arm",
+        choices=("sim", "emulator"),
+        default="sim",
+        help="emulator: the filtered run goes through xarm7_driver, the SDK and an emulated xArm",
+    )
     parser.add_argument(
         "-p",
         "--param",
@@ -31,9 +39,14 @@ def run(args: argparse.Namespace) -> int:
     print("Running without the filter ...", flush=True)
     unfiltered = Figures.of(record_run(None))
     print("Running with the filter (its first start compiles for a minute or so) ...", flush=True)
-    filtered = Figures.of(record_run(args.param))
+    recording = record_run(args.param, args.arm)
+    filtered = Figures.of(recording)
     print(f"\n{table(unfiltered, filtered)}\n", flush=True)
     reasons = failures(unfiltered, filtered)
+    if args.arm == "emulator":
+        limits = demo_stream.limits(args.param)
+        print(f"{demo_stream.table(recording.arm[-1], limits)}\n", flush=True)
+        reasons += demo_stream.failures(recording.arm[-1], limits)
     for reason in reasons:
         print(f"FAILED: {reason}", file=sys.stderr)
     if not reasons:
@@ -41,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     return 1 if reasons else 0
 
 
-def record_run(filter_parameters: list[str] | None) -> Recording:
+def record_run(filter_parameters: list[str] | None, arm: str = "sim") -> Recording:
     """Play the script once. With None there is no filter, and the policy commands the arm."""
     try:
         from xsafe_ros.nodes.demo_probe import probe
@@ -51,11 +64,15 @@ def record_run(filter_parameters: list[str] | None) -> Recording:
         ) from None
     target_topic = _COMMANDS if filter_parameters is None else _TARGETS
     with private_domain(), Nodes() as nodes:
-        nodes.start("sim_arm")
+        address = spare_address()
+        if arm == "emulator":
+            rate = [item for item in filter_parameters or () if item.startswith("rate:=")]
+            nodes.start("xarm7_emulator", *_as_arguments(f"address:={address}", *rate))
+        else:
+            nodes.start("sim_arm")
         nodes.start("demo_policy", "-p", "once:=true", "-r", f"{_TARGETS}:={target_topic}")
         if filter_parameters is not None:
-            settings = [*filter_parameters, "autostart:=true"]
-            nodes.start("filter_node", *(word for item in settings for word in ("-p", item)))
+            nodes.start("filter_node", *_as_arguments(*filter_parameters, "autostart:=true"))
         with probe(target_topic) as listener:
             heard = listener.recording
 
@@ -64,16 +81,24 @@ def record_run(filter_parameters: list[str] | None) -> Recording:
                 while not condition():
                     listener.listen()
                     nodes.check()
-                    _check_filter(heard)
+                    _check_nodes(heard)
                     if time.monotonic() > deadline:
                         raise RunError(f"no {what} after {patience:g} s; {nodes.last_words()}")
 
+            if arm == "emulator":
+                wait("emulator", _START_PATIENCE, lambda: bool(heard.arm))
+                place = (f"robot_ip:={address}", f"robot_port:={PORT}")
+                nodes.start("xarm7_driver", *_as_arguments(*place, "autostart:=true"))
             wait("start", _START_PATIENCE, lambda: _connected(heard, filter_parameters is not None))
             listener.start_policy()
             wait("end of the script", _RUN_PATIENCE, lambda: heard.done)
             reports = len(heard.arm)
             wait("final count", _RUN_PATIENCE, lambda: len(heard.arm) > reports)
             return heard
+
+
+def _as_arguments(*parameters: str) -> list[str]:
+    return [word for item in parameters for word in ("-p", item)]
 
 
 def _connected(heard: Recording, with_filter: bool) -> bool:
@@ -85,6 +110,9 @@ def _connected(heard: Recording, with_filter: bool) -> bool:
     return int(heard.arm[-1]["commands"]) > 0 and int(heard.arm[-1]["objects"]) > len(SCENE)
 
 
-def _check_filter(heard: Recording) -> None:
-    if heard.filter and heard.filter[-1]["cause"] == "transition_failed":
-        raise RunError(f"the filter did not start: {heard.filter[-1]['detail']}")
+def _check_nodes(heard: Recording) -> None:
+    for name, statuses in (("filter", heard.filter), ("driver", heard.driver)):
+        if statuses and statuses[-1]["cause"] == "transition_failed":
+            raise RunError(f"the {name} did not start: {statuses[-1]['detail']}")
+    if heard.driver and heard.driver[-1]["state"] == "fault":
+        raise RunError("the driver stopped with {cause}: {detail}".format(**heard.driver[-1]))

@@ -14,7 +14,7 @@ from std_msgs.msg import Empty, String
 from trajectory_msgs.msg import JointTrajectory
 
 from xsafe_ros.nodes.demo_policy import DONE, LATCHED, LEG_TOPIC, START_TOPIC
-from xsafe_ros.nodes.demo_script import Recording
+from xsafe_ros.nodes.demo_script import JOINT_NAMES, Recording
 
 _STREAM = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
 _WAIT = 0.05  # s
@@ -31,7 +31,9 @@ class Probe:
         self._start = node.create_publisher(Empty, START_TOPIC, LATCHED)
         node.create_subscription(JointTrajectory, target_topic, self._on_target, _STREAM)
         node.create_subscription(JointState, "joint_states", self._on_state, _STREAM)
-        node.create_subscription(DiagnosticStatus, "sim_arm/status", self._on_arm, _STREAM)
+        for arm in ("sim_arm", "xarm7_emulator"):
+            node.create_subscription(DiagnosticStatus, f"{arm}/status", self._on_arm, _STREAM)
+        node.create_subscription(DiagnosticStatus, "xarm7_driver/status", self._on_driver, _STREAM)
         node.create_subscription(DiagnosticStatus, "xsafe/status", self._on_filter, _STREAM)
         node.create_subscription(String, LEG_TOPIC, self._on_leg, LATCHED)
 
@@ -52,7 +54,11 @@ class Probe:
         )
 
     def _on_state(self, message: JointState) -> None:
-        self.recording.states.append((_seconds(message.header.stamp), message.position[0]))
+        if message.name[0] == JOINT_NAMES[0]:  # the driver sends the gripper's apart
+            self.recording.states.append((_seconds(message.header.stamp), message.position[0]))
+
+    def _on_driver(self, message: DiagnosticStatus) -> None:
+        self.recording.driver.append({item.key: item.value for item in message.values})
 
     def _on_arm(self, message: DiagnosticStatus) -> None:
         self.recording.arm.append({item.key: item.value for item in message.values})

@@ -88,6 +88,7 @@ class Recording:
         states: The same for each of the arm's.
         arm: The values of each status of the simulated arm.
         filter: The same for the filter; empty in a run without it.
+        driver: The same for the driver; empty unless the arm is the emulator.
         done: Whether the script has ended.
     """
 
@@ -95,4 +96,5 @@ class Recording:
     states: list[tuple[float, float]] = field(default_factory=list)
     arm: list[dict[str, str]] = field(default_factory=list)
     filter: list[dict[str, str]] = field(default_factory=list)
+    driver: list[dict[str, str]] = field(default_factory=list)
     done: bool = False

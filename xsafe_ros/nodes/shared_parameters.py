@@ -17,10 +17,15 @@ def sim_arm_files(path: Path, namespace: str) -> list[str]:
         ParameterError: The file is unreadable, or has nothing for the filter. ROS would ignore
             such a file, and the filter would run without the obstacles in it.
     """
-    shared = filter_sections(path, namespace)
-    places = {section.start_mark.index for section in shared}
-    own = [s for s in node_sections(path, namespace, "sim_arm") if s.start_mark.index not in places]
-    return [_for_every_node(values) for values in shared + own]
+    shared = [_for_every_node(section) for section in filter_sections(path, namespace)]
+    return shared + own_files(path, namespace, "sim_arm")
+
+
+def own_files(path: Path, namespace: str, node: str) -> list[str]:
+    """The texts of the sections that are for `node`, and not for the filter as well."""
+    places = {section.start_mark.index for section in filter_sections(path, namespace)}
+    sections = node_sections(path, namespace, node)
+    return [_for_every_node(s) for s in sections if s.start_mark.index not in places]
 
 
 def _for_every_node(section: yaml.Node) -> str:
