@@ -7,7 +7,13 @@ import numpy as np
 
 from xsafe_ros.collision.distance import measure
 from xsafe_ros.collision.jit import entry, i64, inlined, kernel, spliced
-from xsafe_ros.collision.kinematics import common_body, place_bodies, stays_apart, travel
+from xsafe_ros.collision.kinematics import (
+    common_body,
+    piece_motion,
+    place_bodies,
+    stays_apart,
+    travel,
+)
 from xsafe_ros.collision.memory import (
     MAX_NEAR,
     MAX_THREATS,
@@ -135,6 +141,15 @@ def _examine_obstacle(
 
 
 @kernel
+def _reach_along_axes(world: Record, piece: Record) -> Vector:
+    """How far a vertex can move in the box, along each axis of the world."""
+    x = piece_motion(world, piece, i64(0), world.width, (1.0, 0.0, 0.0))
+    y = piece_motion(world, piece, i64(0), world.width, (0.0, 1.0, 0.0))
+    z = piece_motion(world, piece, i64(0), world.width, (0.0, 0.0, 1.0))
+    return x[1] + 0.5 * x[3], y[1] + 0.5 * y[3], z[1] + 0.5 * z[3]
+
+
+@kernel
 def _survey_scene(
     world: Record,
     index: int,
@@ -151,6 +166,7 @@ def _survey_scene(
         _shadow(frame, half, (0.0, 1.0, 0.0)),
         _shadow(frame, half, (0.0, 0.0, 1.0)),
     )
+    swept, swept_known = (np.inf, np.inf, np.inf), False
     world.stack[0], depth = len(nodes) - 1, 1
     while depth > 0:
         depth -= 1
@@ -159,7 +175,8 @@ def _survey_scene(
         size = scale(sub(vector(node.high), vector(node.low)), 0.5)
         offset = sub(sub(vector(node.high), size), centre)
         if (
-            _box_gap(offset, size) > slack + piece.extent
+            _box_gap(offset, add(size, swept)) > slack - world.reaches[index]
+            or _box_gap(offset, size) > slack + piece.extent
             or _box_gap(offset, add(size, outline)) > slack
             or _box_gap(unrotate(frame, offset), half) > slack + norm(size)
         ):
@@ -168,6 +185,8 @@ def _survey_scene(
             world.stack[depth] = child
             depth += 1
         if node.children == 0:
+            if not swept_known:  # only worth working out for a piece that has neighbours
+                swept, swept_known = add(outline, _reach_along_axes(world, piece)), True
             obstacle = obstacles[node.first]
             rule = i64(rules[obstacle.owner, piece.owner])
             if rule != UNCHECKED:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, QhullError
 
 PRISM_TOLERANCE = 3e-5  # m that the prism which stands for a cylinder sticks out of it
+_MANY = 1000  # vertices from which it pays to look for a transform that does nothing
 _CORNERS = np.array(list(itertools.product((-0.5, 0.5), repeat=3)))
 
 
@@ -39,6 +40,8 @@ class Pieces:
 
     def moved(self, pose: np.ndarray) -> "Pieces":
         """The pieces under a 4x4 transform."""
+        if len(self.vertices) > _MANY and np.array_equal(pose, np.eye(4)):
+            return self
         return Pieces(self.vertices @ pose[:3, :3].T + pose[:3, 3], self.counts, self.radii)
 
     def grown(self, padding: float) -> "Pieces":
@@ -66,7 +69,8 @@ def box(size: ArrayLike) -> Pieces:
 
 def boxes(centres: np.ndarray, sizes: np.ndarray) -> Pieces:
     """Many boxes along the axes, from (n, 3) centres and full extents."""
-    vertices = (centres[:, None] + _CORNERS * sizes[:, None]).reshape(-1, 3)
+    ends = np.hstack([centres - sizes / 2, centres + sizes / 2])
+    vertices = ends.take((3 * (_CORNERS > 0) + np.arange(3)).ravel(), axis=1).reshape(-1, 3)
     return Pieces(vertices, np.full(len(centres), len(_CORNERS)), np.zeros(len(centres)))
 
 

@@ -24,7 +24,7 @@ class SafetyFilter:
     Guarantee. Let a_0 = q, and let a_1 ... a_n be the actions that `filter` returns. For every
     checked pair, every i and every t in [0, 1],
 
-        distance((1 - t) a_(i-1) + t a_i) >= min(margin, distance(a_(i-1))) - 1e-9 m,
+        distance((1 - t) a_(i-1) + t a_i) >= min(margin, distance(a_(i-1))) - 1e-7 m,
 
     where distance is signed, and is that of the convex pieces of the robot and of the scene. This
     assumes that the scene is described correctly and does not move during a step.
