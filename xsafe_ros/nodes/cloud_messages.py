@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
 from xsafe_ros.control.cloud import Cloud
+from xsafe_ros.control.plain_messages import plain_cloud
 from xsafe_ros.errors import SceneError
 from xsafe_ros.nodes import cdr
 
@@ -35,17 +35,3 @@ def read_cloud(data: Any) -> Cloud:
         return Cloud(frame, stamp, rows, columns, fields, big_endian, point_step, row_step, points)
     except (RuntimeError, ValueError) as error:
         raise SceneError(f"a point cloud cannot be decoded: {error}") from None
-
-
-def plain_cloud(message: PointCloud2) -> Cloud:
-    return Cloud(
-        frame=message.header.frame_id,
-        stamp=message.header.stamp.sec * 10**9 + message.header.stamp.nanosec,
-        rows=message.height,
-        columns=message.width,
-        fields={field.name: (field.offset, field.datatype) for field in message.fields},
-        big_endian=message.is_bigendian,
-        point_step=message.point_step,
-        row_step=message.row_step,
-        data=np.frombuffer(message.data, np.uint8),
-    )

@@ -10,10 +10,10 @@ from visualization_msgs.msg import Marker as MarkerMessage
 from visualization_msgs.msg import MarkerArray
 
 from xsafe_ros.control.markers import Marker
+from xsafe_ros.control.plain_messages import plain_marker
 from xsafe_ros.control.scene_store import MAX_OBJECTS
 from xsafe_ros.errors import SceneError
 from xsafe_ros.nodes import cdr
-from xsafe_ros.nodes.messages import seconds
 
 MAX_MESSAGE_SIZE = 16 * 2**20  # bytes
 MAX_MARKERS = 2 * MAX_OBJECTS + 1  # in a message: enough to delete and add every object
@@ -92,26 +92,6 @@ def _drawn_message(marker: Marker, colour: Colour) -> MarkerMessage:
         for name, value in zip(names, values, strict=True):
             setattr(part, name, float(value))
     return message
-
-
-def plain_marker(message: MarkerMessage) -> Marker:
-    at, turn, scale = message.pose.position, message.pose.orientation, message.scale
-    return Marker(
-        ns=message.ns,
-        id=message.id,
-        action=message.action,
-        kind=message.type,
-        frame=message.header.frame_id,
-        frame_locked=message.frame_locked,
-        position=(at.x, at.y, at.z),
-        orientation=(turn.x, turn.y, turn.z, turn.w),
-        scale=(scale.x, scale.y, scale.z),
-        points=np.array([(p.x, p.y, p.z) for p in message.points]) if message.points else (),
-        lifetime=seconds(message.lifetime),
-        stamp=message.header.stamp.sec * 10**9 + message.header.stamp.nanosec,
-        text=message.text,
-        mesh_resource=message.mesh_resource,
-    )
 
 
 def _read_marker(reader: cdr.Reader) -> Marker:
