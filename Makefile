@@ -13,7 +13,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH PYTHONPATH RMW_IMPLEME
 
 .PHONY: demo test test-jazzy lint clean
 
-demo: $(VENV)/.has-ros
+demo: $(VENV)/.has-ros $(VENV)/.has-replay
 	$(BIN)/xsafe demo $(ARGS)
 
 test: $(VENV)/.has-$(WHEELS) $(VENV)/.has-test

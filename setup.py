@@ -34,7 +34,8 @@ JAZZY_WHEELS = [
     ),
     "ros-wheels-bootstrapper==0.1.2",
 ]
-TEST_TOOLS = ["gymnasium[mujoco]>=1.0", "hypothesis", "mink", "pytest>=7"]
+BAGS = ["rosbags>=0.11"]
+TEST_TOOLS = ["gymnasium[mujoco]>=1.0", "hypothesis", "mink", "pytest>=7", *BAGS]
 LINTERS = ["mypy==2.5.0", "ruff==0.17.8"]  # pinned, because a new release brings new findings
 
 
@@ -78,6 +79,7 @@ setup(
         "gym": ["gymnasium>=1.0"],
         "jazzy": JAZZY_WHEELS,
         "peers": ["drake; python_version >= '3.12'", "matplotlib", "mink"],
+        "replay": BAGS,
         "ros": ROS_WHEELS,
         "teleop": ["mink"],
         "test": TEST_TOOLS,

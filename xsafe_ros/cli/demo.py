@@ -4,11 +4,13 @@ import argparse
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 from xsafe_ros.arms.emulator.server import PORT, spare_address
 from xsafe_ros.cli import demo_stream
 from xsafe_ros.cli.demo_report import Figures, failures, table
 from xsafe_ros.cli.processes import Nodes, RunError, private_domain
+from xsafe_ros.nodes.bag_writer import check_bag_folder
 from xsafe_ros.nodes.demo_script import LEGS, SCENE, Recording
 
 _TARGETS, _COMMANDS = "policy/joint_targets", "xsafe/joint_commands"
@@ -31,15 +33,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME:=VALUE",
         help="set a parameter of the filter, such as correction:=slide; may be repeated",
     )
+    parser.add_argument(
+        "--record",
+        type=Path,
+        metavar="DIR",
+        help="write the filtered run to a new rosbag2 folder, for xsafe replay",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.record:
+        check_bag_folder(args.record)
     print("A scripted policy drives a simulated xArm7")
     print("\n".join(f"  {number}. {leg.name}" for number, leg in enumerate(LEGS, 1)))
     print("Running without the filter ...", flush=True)
     unfiltered = Figures.of(record_run(None))
     print("Running with the filter (its first start compiles for a minute or so) ...", flush=True)
-    recording = record_run(args.param, args.arm)
+    recording = record_run(args.param, args.arm, args.record)
     filtered = Figures.of(recording)
     print(f"\n{table(unfiltered, filtered)}\n", flush=True)
     reasons = failures(unfiltered, filtered)
@@ -54,10 +64,13 @@ def run(args: argparse.Namespace) -> int:
     return 1 if reasons else 0
 
 
-def record_run(filter_parameters: list[str] | None, arm: str = "sim") -> Recording:
+def record_run(
+    filter_parameters: list[str] | None, arm: str = "sim", bag: Path | None = None
+) -> Recording:
     """Play the script once. With None there is no filter, and the policy commands the arm."""
     try:
         from xsafe_ros.nodes.demo_probe import probe
+        from xsafe_ros.nodes.recorder import recording_to
     except ImportError as error:
         raise RunError(
             f"the demo needs ROS 2 ({error}); source one, or install xsafe_ros with its extra [ros]"
@@ -90,6 +103,8 @@ def record_run(filter_parameters: list[str] | None, arm: str = "sim") -> Recordi
                 place = (f"robot_ip:={address}", f"robot_port:={PORT}")
                 nodes.start("xarm7_driver", *_as_arguments(*place, "autostart:=true"))
             wait("start", _START_PATIENCE, lambda: _connected(heard, filter_parameters is not None))
+            if bag:
+                nodes.enter_context(recording_to(bag))
             listener.start_policy()
             wait("end of the script", _RUN_PATIENCE, lambda: heard.done)
             reports = len(heard.arm)
