@@ -9,6 +9,7 @@ from xsafe_ros.safeguard.deadlock import DeadlockFilter
 from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.polytope import Polytope
 from xsafe_ros.safeguard.result import FilterResult, Status
+from xsafe_ros.safeguard.tilt import tilt_limit
 
 __all__ = [
     "Box",
@@ -33,4 +34,5 @@ __all__ = [
     "attach",
     "keep_in",
     "release",
+    "tilt_limit",
 ]

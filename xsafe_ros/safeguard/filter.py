@@ -12,6 +12,7 @@ from xsafe_ros.errors import InputError
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Shape
 from xsafe_ros.safeguard.arguments import OtherJoints, configuration, joint_ranges, target_rows
+from xsafe_ros.safeguard.constraint import ConstrainedStepper, Violation
 from xsafe_ros.safeguard.polytope import Polytope
 from xsafe_ros.safeguard.result import FilterResult, Status
 from xsafe_ros.safeguard.settings import FilterSettings
@@ -48,6 +49,7 @@ class SafetyFilter:
         self._world = World(robot, robot.joint_names)
         self._travel_worlds: dict[str, World] = {}
         self._stepper = Stepper(self._world, settings)
+        self._corrector: Stepper | ConstrainedStepper = self._stepper
         self._warm_up()
 
     @property
@@ -58,16 +60,33 @@ class SafetyFilter:
     def scene(self) -> tuple[Shape, ...]:
         return self._scene.shapes
 
+    @property
+    def constraint(self) -> Violation | None:
+        return self._corrector.violates if isinstance(self._corrector, ConstrainedStepper) else None
+
     def configure(self, **changes: Any) -> None:
         """Change parameters: all of them, or after an error none."""
         settings = self.settings.updated(**changes)
         self._stepper.configure(settings)
         if "seed" in changes:
             self._stepper.reseed(settings.seed)
+            self._corrector.reseed(settings.seed)
 
     def set_scene(self, shapes: Iterable[Shape]) -> None:
         """Replace all obstacles. After an error the old scene stays."""
         self._scene = index_scene(self.robot, shapes)
+
+    def set_constraint(self, violates: Violation | None) -> None:
+        """Have `filter`, `polytope` and `retreat` also avoid what a function flags; None ends that.
+
+        A constraint is sampled, not proved: an action lies in a polytope of which at most epsilon
+        violates, with confidence 1 - delta.
+
+        Args:
+            violates: Takes (n, dof) configurations, and returns n booleans: true for a bad one.
+        """
+        stepper = self._stepper
+        self._corrector = stepper if violates is None else ConstrainedStepper(stepper, violates)
 
     def filter(
         self, q: ArrayLike, targets: ArrayLike, other_joints: OtherJoints | None = None
@@ -83,7 +102,7 @@ class SafetyFilter:
         result = FilterResult(np.empty_like(rows), [], [])
         for index in range(len(rows)):
             action = result.actions[index]
-            status, cause = self._stepper.step(start, rows[index], action)
+            status, cause = self._corrector.step(start, rows[index], action)
             if cause is NOT_PASSED:
                 self._fall_back(start, result)
                 break
@@ -99,13 +118,13 @@ class SafetyFilter:
         start = configuration(self.robot, "q", q)
         end = start if target is None else configuration(self.robot, "target", target)
         self._load(self._world, other_joints)
-        return self._stepper.polytope(start, end)
+        return self._corrector.polytope(start, end)
 
     def retreat(self, q: ArrayLike, other_joints: OtherJoints | None = None) -> np.ndarray:
         """A proved action towards the local polytope's Chebyshev centre; q in free space."""
         start = configuration(self.robot, "q", q)
         self._load(self._world, other_joints)
-        return self._stepper.retreat(start)
+        return self._corrector.retreat(start)
 
     def clearance(self, q: ArrayLike, other_joints: OtherJoints | None = None) -> Clearance:
         """The nearest checked pair and its signed distance."""

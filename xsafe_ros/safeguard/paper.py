@@ -42,7 +42,7 @@ class PaperFilter:
                 actions[index:] = q + shares * chebyshev_step(polytope)
                 statuses += [Status.FALLBACK] * left
                 break
-            ratio = _mask_ratio(polytope, step)
+            ratio = mask_ratio(polytope, step)
             q = actions[index] = q + ratio * step
             statuses.append(Status.FREE if ratio == 1.0 else Status.MASKED)
         return FilterResult(actions, statuses, [""] * len(targets))
@@ -97,7 +97,7 @@ def _with_cuts(polytope: Polytope, hits: np.ndarray, free: np.ndarray) -> Polyto
     )
 
 
-def _mask_ratio(polytope: Polytope, step: np.ndarray) -> float:
+def mask_ratio(polytope: Polytope, step: np.ndarray) -> float:
     rows, bounds = polytope.halfspaces()
     rates = rows @ step
     if not step.any():

@@ -87,6 +87,16 @@ class Stepper:
         polytope = self.polytope(q, q, self.settings.step_budget)
         return q + self._to_centre(q) if len(polytope.offsets) else q
 
+    def slide_within(self, own: Polytope, wishes: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """The proved sliding step among the obstacles' cuts and those of another polytope."""
+        self.polytope(own.q, target, self.settings.step_budget)
+        region = self._region[0]
+        first = min(int(region["cut_count"]), len(region["offsets"]) - len(wishes))
+        rows = slice(first, first + len(wishes))
+        region["normals"][rows, : len(own.q)], region["offsets"][rows] = own.normals, own.offsets
+        region["wishes"][rows], region["cut_count"] = wishes, rows.stop
+        return self._slide(own.q, target)
+
     def _correct(
         self, q: np.ndarray, target: np.ndarray, action: np.ndarray, share: float
     ) -> Outcome | None:
