@@ -63,6 +63,8 @@
     seed: 0
 
     # ---- Motion and watchdogs ----
+    # Command nothing, and report what would have been corrected.
+    report_only: false
     # Commands a second. An xArm takes at most 250.
     rate: 200.0  # Hz
     # Speed limit of a joint. The robot's own limit and max_step * rate also apply. (live)

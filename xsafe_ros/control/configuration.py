@@ -16,6 +16,7 @@ from xsafe_ros.control.fixed_scene import (
 )
 from xsafe_ros.control.frames import Frames
 from xsafe_ros.control.object_rules import ObjectRule
+from xsafe_ros.control.observer import Observer
 from xsafe_ros.control.parameter_file import find_file, read_parameters
 from xsafe_ros.control.robot_settings import RobotSettings
 from xsafe_ros.control.scene import Scene
@@ -86,7 +87,8 @@ class Configuration:
         guard = SafetyFilter(self.robot, **vars(self.safeguard))
         folders = settings_from(RobotSettings, self.values).folders
         scene = Scene(guard, self.frames, self.fixed, self.rules, folders, self.cloud)
-        return Controller(guard, self.control, scene)
+        kind = Observer if self.control.report_only else Controller
+        return kind(guard, self.control, scene)
 
 
 def settings_from(cls: type[SettingsT], values: Mapping[str, Any]) -> SettingsT:

@@ -7,6 +7,9 @@ from xsafe_ros.parameters import Settings, parameter
 
 @dataclass(frozen=True)
 class ControlSettings(Settings):
+    report_only: bool = parameter(
+        False, "Command nothing, and report what would have been corrected."
+    )
     rate: float = parameter(
         200.0,
         "Commands a second. An xArm takes at most 250.",

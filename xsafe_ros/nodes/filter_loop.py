@@ -1,6 +1,7 @@
 """A configured filter on its topics. Everything but scenes and markers runs on one thread."""
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
 
@@ -48,8 +49,11 @@ class FilterLoop:
         self._nearest: tuple[str, ...] = ()
         self._begin()
         robot = controller.guard.robot
-        self._output = CommandOutput(node, robot.joint_names, topics)
-        undo.callback(self._output.close)
+        self._publish: Callable[[Tick], None] = lambda _: None
+        if not controller.settings.report_only:  # which does not even advertise commands
+            output = CommandOutput(node, robot.joint_names, topics)
+            self._publish = output.publish
+            undo.callback(output.close)
         target_type, self._to_target = TARGET_TYPES[topics.target_type]
         for kind, topic, callback in (
             (JointState, "joint_states", self._on_joint_state),
@@ -81,7 +85,7 @@ class FilterLoop:
         deadline = time.monotonic() + _LONGEST_STOP
         while self.controller.moving and time.monotonic() < deadline:
             time.sleep(self._period)
-            self._output.publish(self.controller.brake(_STOPPING))
+            self._publish(self.controller.brake(_STOPPING))
         self.controller.reset()
 
     def state(self) -> tuple[str, Cause | None]:
@@ -106,6 +110,7 @@ class FilterLoop:
             "steps": str(statistics.steps),
             "interventions": str(statistics.interventions),
             "missed_ticks": str(statistics.missed_ticks),
+            "report_only": str(self.controller.settings.report_only).lower(),
             "objects": str(len(self.guard.scene)),
         }
 
@@ -120,7 +125,7 @@ class FilterLoop:
         if self.controller.is_due(now):
             self.tick = self.controller.tick(now)
             self._ticked_at = time.monotonic()
-            self._output.publish(self.tick)
+            self._publish(self.tick)
             self._statistics.add(now, self.tick, self._ticked_at - started)
 
     def _on_joint_state(self, message: JointState) -> None:

@@ -16,6 +16,7 @@ from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.controller import Controller
 from xsafe_ros.control.fixed_scene import GROUPS
 from xsafe_ros.control.limits import StepLimits
+from xsafe_ros.control.observer import Observer
 from xsafe_ros.control.robot_settings import RobotSettings
 from xsafe_ros.nodes.filter_loop import FilterLoop
 from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS, TopicSettings
@@ -87,6 +88,8 @@ class FilterNode(ManagedNode):
             f"guarding {robot.dof} joints of {robot.name} at {setup.control.rate:g} Hz "
             f"with a margin of {setup.safeguard.margin:g} m; fixed obstacles: {names}"
         )
+        if setup.control.report_only:
+            self.get_logger().warning("report_only is set: the arm is watched, and NOT guarded")
         return controller
 
     def _report(self) -> None:
@@ -101,9 +104,22 @@ class FilterNode(ManagedNode):
             incidents.pop(current.key, None)
         if incidents:  # a fault that is already over still gets a status to itself
             state, current = "held", incidents.pop(next(iter(incidents)))
-        if current and current.is_fault:
+        if isinstance(observer := self._loop.controller, Observer):
+            state, current = self._report_only(observer, state, current)
+        elif current and current.is_fault:
             self._status.log(current)
         self._status.publish(state, current, self._loop.figures())
+
+    def _report_only(
+        self, observer: Observer, state: str, current: Cause | None
+    ) -> tuple[str, Cause | None]:
+        """Log what would have been done. A correction that is already over still gets a status."""
+        if current and current.is_fault:
+            self._status.log(current, "report only; would hold")
+        elif finding := observer.take_finding():
+            self._status.log(finding, "report only; would intervene")
+            state, current = state if current == finding else "masked", finding
+        return state, current
 
     async def _on_fallback(
         self, _: Trigger.Request, response: Trigger.Response

@@ -48,13 +48,13 @@ class StatusOutput:
         self._status.publish(status)
         self._diagnose(status, cause.key if cause and cause.is_fault else None)
 
-    def log(self, cause: Cause) -> None:
+    def log(self, cause: Cause, doing: str = "holding") -> None:
         """Log a fault, throttled for each kind by itself so that one does not hide another."""
         now = time.monotonic()
         then, detail = self._logged.get(cause.key, (-_LOG_PERIOD, ""))
         if now - then >= (_LOG_PERIOD if detail == cause.detail else _LOG_PERIOD / 5):
             self._logged[cause.key] = (now, cause.detail)
-            self._node.get_logger().warning(f"holding: {cause}")
+            self._node.get_logger().warning(f"{doing}: {cause}")
 
     def _diagnose(self, status: DiagnosticStatus, fault: Key | None) -> None:
         now = time.monotonic()
