@@ -90,6 +90,8 @@ setup(
             "demo_policy = xsafe_ros.nodes.demo_policy:main",
             "filter_node = xsafe_ros.nodes.filter_node:main",
             "sim_arm = xsafe_ros.nodes.sim_arm:main",
+            "teleop = xsafe_ros.nodes.teleop:main",
+            "teleop_keyboard = xsafe_ros.nodes.teleop_keyboard:main",
             "xarm7_driver = xsafe_ros.nodes.xarm7_driver:main",
             "xarm7_emulator = xsafe_ros.nodes.xarm7_emulator:main",
             "xsafe = xsafe_ros.cli.main:main",

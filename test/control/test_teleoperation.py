@@ -50,7 +50,7 @@ def test_a_fast_twist_is_limited_and_turns_about_the_hand():
     desk.operator.move_at(desk.loop.now, np.zeros(6))
     assert desk.run(0.5) == pytest.approx(START, abs=1e-3)
     turn = desk.operator.ik.pose(desk.loop.measured)[:3, :3] @ before[:3, :3].T
-    assert np.arctan2(turn[1, 0], turn[0, 0]) == pytest.approx(0.5, abs=0.01)
+    assert np.arctan2(turn[1, 0], turn[0, 0]) == pytest.approx(24 * 0.02, abs=0.01)
 
 
 def test_a_pose_is_reached_in_a_straight_line():

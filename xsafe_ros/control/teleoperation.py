@@ -49,6 +49,15 @@ class Teleoperator:
     def __init__(self, ik: InverseKinematics, settings: TeleopSettings) -> None:
         self.ik, self.settings = ik, settings
         self._speeds = (settings.max_linear_speed, settings.max_angular_speed)
+        self.reset()
+
+    @property
+    def busy(self) -> bool:
+        """Whether `target` may have something to say."""
+        return self._goal is not None or self._pose is not None or bool(self._twist.any())
+
+    def reset(self) -> None:
+        """Forget everything, for when the arm's position is not known."""
         self._pose: np.ndarray | None = None
         self._twist = np.zeros(6)
         self._heard_at = self._ticked_at = -math.inf
@@ -76,13 +85,15 @@ class Teleoperator:
         elapsed = min(max(now - self._ticked_at, 0.0), _LONGEST_TICK)
         self._ticked_at = now
         fresh = 0 <= now - self._heard_at <= self.settings.twist_timeout
-        steering = self._pose is not None or (fresh and self._twist.any())
-        if self._goal is None and not steering:
+        if not fresh:
+            self._twist = np.zeros(6)
+        steering = self._pose is not None or self._twist.any()
+        if not self.busy:
             return None
         hand = self.ik.pose(q)
         if self._goal is None:
             self._goal = self._resting_at = hand
-            self._resting_since = now
+            self._resting_since, elapsed = now, 0.0
         if self._has_stalled(now, hand):
             self._goal = hand
             if not (fresh and steering):

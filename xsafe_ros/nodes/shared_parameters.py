@@ -10,7 +10,7 @@ import yaml
 from xsafe_ros.control.parameter_file import PARAMETERS, filter_sections, node_sections
 
 
-def sim_arm_files(path: Path, namespace: str) -> list[str]:
+def sim_arm_files(path: Path, namespace: str, node: str = "sim_arm") -> list[str]:
     """The texts of the arm's parameter files: the filter's sections, overridden by its own.
 
     Raises:
@@ -18,7 +18,7 @@ def sim_arm_files(path: Path, namespace: str) -> list[str]:
             such a file, and the filter would run without the obstacles in it.
     """
     shared = [_for_every_node(section) for section in filter_sections(path, namespace)]
-    return shared + own_files(path, namespace, "sim_arm")
+    return shared + own_files(path, namespace, node)
 
 
 def own_files(path: Path, namespace: str, node: str) -> list[str]:
