@@ -49,7 +49,8 @@ class TfFrames:
         self._last: tuple[str, int, float, FixedFrame] | None = None
 
     def close(self) -> None:
-        self._listener = None  # it unsubscribes as it is deleted
+        if self._listener:
+            self._listener.unregister()
 
     def __call__(self, frame: str, stamp: int) -> FixedFrame:
         with self._starting:

@@ -1,0 +1,90 @@
+"""Obstacles in frames that only tf knows. Skipped where tf2_ros is not installed."""
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import TransformStamped
+from sensor_msgs.msg import PointCloud2
+from support.clouds import cloud_message, cloud_of
+from support.filter_rig import Rig, cube
+from support.ros import Graph, wait_for
+from visualization_msgs.msg import Marker, MarkerArray
+
+tf2_ros = pytest.importorskip("tf2_ros")
+
+QUARTER_TURN = 0.5**0.5
+
+
+@pytest.fixture(scope="module")
+def running_rig(tmp_path_factory):
+    with Graph(tmp_path_factory.mktemp("tf")) as graph:
+        rig = Rig(graph, cloud_timeout=0).started()
+        rig.drawings = graph.record(MarkerArray, "xsafe/markers", 1)
+        yield rig
+        assert rig.transition("deactivate") and rig.transition("cleanup")
+        wait_for(lambda: not graph.node.count_subscribers("/tf"), "the listener to leave")
+        assert rig.child.stop() == 0
+        assert "Traceback" not in rig.child.output
+
+
+@pytest.fixture
+def rig(running_rig):
+    running_rig.mark(Marker(action=Marker.DELETEALL))
+    running_rig.status(cause="no_target")
+    return running_rig
+
+
+def transform(frame, x, stamp):
+    message = TransformStamped(child_frame_id=frame)
+    message.header.frame_id, message.header.stamp = "link_base", stamp
+    message.transform.translation.x = float(x)
+    message.transform.rotation.z = message.transform.rotation.w = QUARTER_TURN
+    return message
+
+
+def now(rig):
+    return rig.graph.node.get_clock().now().to_msg()
+
+
+def drawn_at(rig, name, position):
+    def is_there(marker):
+        at = marker.points[0] if marker.points else marker.pose.position
+        return marker.ns == f"scene/{name}" and np.allclose((at.x, at.y, at.z), position)
+
+    return any(is_there(marker) for last in rig.drawings[-1:] for marker in last.markers)
+
+
+def test_the_arm_holds_until_a_static_frame_is_known(rig):
+    rig.mark(cube("seen", (0.5, 0.0, 0.2), frame="camera"))
+    rig.status("tf does not connect it", cause="bad_scene", state="held")
+    tf2_ros.StaticTransformBroadcaster(rig.graph.node).sendTransform(
+        transform("camera", 1.0, now(rig))
+    )
+    rig.status(cause="no_target")
+    wait_for(lambda: drawn_at(rig, "seen/0", (1.0, 0.5, 0.2)), "the marker")
+
+    cloud = cloud_message(cloud_of((0.51, 0.49, 0.31), "camera"))
+    cloud.header.stamp = now(rig)
+    camera = rig.graph.node.create_publisher(PointCloud2, "scene/points", 1)
+    wait_for(lambda: camera.publish(cloud) or drawn_at(rig, "cloud/camera", (0.51, 0.51, 0.31)))
+
+
+def test_a_stamp_places_a_marker_and_a_locked_one_follows_until_tf_falls_silent(rig):
+    broadcaster = tf2_ros.TransformBroadcaster(rig.graph.node)
+    stamps = []
+
+    def locked_is_at(x):
+        stamps.append(now(rig))
+        broadcaster.sendTransform(transform("cart", x, stamps[-1]))
+        return drawn_at(rig, "locked/0", (x, 0.0, 0.5))
+
+    rig.mark(cube("locked", (0.0, 0.0, 0.5), frame="cart", frame_locked=True))
+    wait_for(lambda: locked_is_at(1.0), "the first place")
+    earlier = cube("earlier", (0.0, 0.0, 0.5), frame="cart")
+    earlier.header.stamp = stamps[-1]
+    wait_for(lambda: locked_is_at(2.0), "the second place")
+    rig.mark(earlier)
+    wait_for(lambda: locked_is_at(2.0) and drawn_at(rig, "earlier/0", (1.0, 0.0, 0.5)), "both")
+    rig.status("older than 1 s", cause="bad_scene")
+    earlier.header.stamp.sec += 100
+    rig.mark(cube("locked", action=Marker.DELETE), earlier)
+    rig.status("extrapolation", cause="bad_scene")
