@@ -4,8 +4,18 @@ from scipy.spatial.transform import Rotation
 from support.control_loop import READY, TABLE, tool_position, turned, xarm7
 from support.vendor import LINKS, VendorArm, link_vertices
 
-from xsafe_ros import Box, InputError, SafetyFilter, SceneError, attach, keep_in, release
-from xsafe_ros.model.placing import transformed
+from xsafe_ros import (
+    Box,
+    Capsule,
+    InputError,
+    SafetyFilter,
+    SceneError,
+    Voxels,
+    attach,
+    keep_in,
+    release,
+)
+from xsafe_ros.model.placing import place_together, transformed
 from xsafe_ros.model.poses import pose_matrix
 
 OPEN = {"drive_joint": 0.0}
@@ -33,6 +43,18 @@ def test_any_turn_is_carried_over():
         for shape in (BRICK, BRICK.at((0, 0, 0))):
             expected = shape.pieces.moved(pose).vertices
             assert transformed(shape, pose, "world").pieces.vertices == pytest.approx(expected)
+
+
+def test_shapes_placed_together_are_as_if_placed_alone():
+    kinds = [BRICK, Capsule("rod", 0.1, 0.5, padding=0.1), Voxels("none", [], 0.1)] * 3
+    poses = np.random.default_rng(0).normal(size=(len(kinds), 7))
+    together, alone = (
+        [s.at(p[:3], p[3:]) for s, p in zip(kinds, poses, strict=True)] for _ in "ab"
+    )
+    place_together(together)
+    for one, other in zip(together, alone, strict=True):
+        assert vars(one)["pieces"].vertices == pytest.approx(other.pieces.vertices, abs=1e-14)
+        assert one.pieces.radii.tolist() == other.pieces.radii.tolist()
 
 
 def test_attaching_and_releasing_keep_the_world_pose():

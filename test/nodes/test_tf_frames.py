@@ -1,5 +1,7 @@
 """Obstacles in frames that only tf knows. Skipped where tf2_ros is not installed."""
 
+import time
+
 import numpy as np
 import pytest
 from geometry_msgs.msg import TransformStamped
@@ -45,10 +47,12 @@ def now(rig):
     return rig.graph.node.get_clock().now().to_msg()
 
 
-def drawn_at(rig, name, position):
+def drawn_at(rig, name, position, within=1e-6):
     def is_there(marker):
         at = marker.points[0] if marker.points else marker.pose.position
-        return marker.ns == f"scene/{name}" and np.allclose((at.x, at.y, at.z), position)
+        return marker.ns == f"scene/{name}" and np.allclose(
+            (at.x, at.y, at.z), position, atol=within
+        )
 
     return any(is_there(marker) for last in rig.drawings[-1:] for marker in last.markers)
 
@@ -70,20 +74,20 @@ def test_the_arm_holds_until_a_static_frame_is_known(rig):
 
 def test_a_stamp_places_a_marker_and_a_locked_one_follows_until_tf_falls_silent(rig):
     broadcaster = tf2_ros.TransformBroadcaster(rig.graph.node)
-    stamps = []
 
     def locked_is_at(x):
-        stamps.append(now(rig))
-        broadcaster.sendTransform(transform("cart", x, stamps[-1]))
+        time.sleep(0.02)
+        broadcaster.sendTransform(transform("cart", x, now(rig)))
         return drawn_at(rig, "locked/0", (x, 0.0, 0.5))
 
     rig.mark(cube("locked", (0.0, 0.0, 0.5), frame="cart", frame_locked=True))
     wait_for(lambda: locked_is_at(1.0), "the first place")
     earlier = cube("earlier", (0.0, 0.0, 0.5), frame="cart")
-    earlier.header.stamp = stamps[-1]
+    earlier.header.stamp = now(rig)
+    wait_for(lambda: locked_is_at(1.001), "a place after that stamp")
     wait_for(lambda: locked_is_at(2.0), "the second place")
     rig.mark(earlier)
-    wait_for(lambda: locked_is_at(2.0) and drawn_at(rig, "earlier/0", (1.0, 0.0, 0.5)), "both")
+    wait_for(lambda: locked_is_at(2.0) and drawn_at(rig, "earlier/0", (1, 0, 0.5), 0.002), "both")
     rig.status("older than 1 s", cause="bad_scene")
     earlier.header.stamp.sec += 100
     rig.mark(cube("locked", action=Marker.DELETE), earlier)

@@ -14,7 +14,7 @@ from xsafe_ros.control.scene_store import SceneMessage, SceneStore
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.pairs import matches
-from xsafe_ros.model.placing import WORKSPACE
+from xsafe_ros.model.placing import WORKSPACE, place_together
 from xsafe_ros.model.shapes import WORLD, Shape
 from xsafe_ros.safeguard.filter import SafetyFilter
 
@@ -68,8 +68,9 @@ class Scene:
             ):
                 self.clouds.forget()
         if changed or messages:
+            place_together(marked := self._store.shapes)
             with self._handing_over:
-                self._marked, self._marker_problems = self._store.shapes, self._store.problems
+                self._marked, self._marker_problems = marked, self._store.problems
                 self._hand_over()
         if messages:
             self._received_at = max(message.time for message in messages)

@@ -1,17 +1,20 @@
 """Puts shapes in place: in another frame, in the hand, and round the workspace."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from xsafe_ros.errors import InputError, SceneError, suggestion
+from xsafe_ros.model.pieces import Pieces
 from xsafe_ros.model.poses import inverse, pose_matrix
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Shape, ShapeT
 
 WORKSPACE = "workspace"  # the namespace of the walls that `keep_in` makes
+_FEW_VERTICES = 64
 _WALL = 5.0  # m thick, so that an arm that starts outside is within a wall and can only come back
 
 
@@ -68,6 +71,26 @@ def transformed(shape: ShapeT, pose: np.ndarray, frame: str) -> ShapeT:
     """The shape in `frame`, given the 4x4 pose there of its present frame."""
     moved = (pose @ pose_matrix(shape.position, shape.orientation)).tolist()
     return shape.at([row[3] for row in moved[:3]], quaternion_along(moved), frame)
+
+
+def place_together(shapes: Iterable[Shape]) -> None:
+    """Fill in the `pieces` of many small shapes at once, far quicker than one by one."""
+    small = [
+        shape
+        for shape in shapes
+        if "pieces" not in shape.__dict__ and len(shape.unplaced_pieces.vertices) <= _FEW_VERTICES
+    ]
+    if len(small) < 4:
+        return
+    parts = [shape.unplaced_pieces for shape in small]
+    counts = [len(part.vertices) for part in parts]
+    poses = np.repeat([(*shape.position, *shape.orientation) for shape in small], counts, axis=0)
+    local, axes, cosines = np.concatenate([p.vertices for p in parts]), poses[:, 3:6], poses[:, 6:]
+    sideways = 2 * np.cross(axes, local)
+    placed = local + cosines * sideways + np.cross(axes, sideways) + poses[:, :3]
+    for shape, part, end in zip(small, parts, itertools.accumulate(counts), strict=True):
+        vertices = placed[end - len(part.vertices) : end]
+        shape.__dict__["pieces"] = Pieces(vertices, part.counts, part.radii)
 
 
 def link_drivers(robot: Robot, link: str) -> set[str]:

@@ -27,6 +27,16 @@ MAX_VERTICES = 1_000_000  # of a mesh
 ShapeT = TypeVar("ShapeT", bound="Shape")
 
 
+def _are_plain(numbers: Any, count: int) -> bool:
+    """A quick test for what needs no conversion, as a hundred objects may move in each message."""
+    return (
+        type(numbers) is tuple
+        and len(numbers) == count
+        and set(map(type, numbers)) == {float}
+        and math.hypot(*numbers) <= MAX_LENGTH
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Shape(ABC):
     """A named obstacle. A malformed one raises SceneError when it is made.
@@ -53,7 +63,8 @@ class Shape(ABC):
         if not isinstance(self.name, str) or not self.name:
             raise SceneError(f"an object's name must be text and not empty, not {self.name!r}")
         self._check_pose()
-        self._check_length("padding", allow_zero=True)
+        if self.padding is not Shape.padding:  # the default needs no check
+            self._check_length("padding", allow_zero=True)
         self._check_names("may_touch")
         self._check_names("rests_on")
         self._check_dimensions()
@@ -71,11 +82,11 @@ class Shape(ABC):
         frame: str | None = None,
     ) -> ShapeT:
         """The shape at another pose. Its geometry is shared, not checked or split again."""
-        moved = object.__new__(type(self))
-        fields = vars(moved)
-        fields.update(vars(self), position=position, orientation=orientation)
-        fields.update(frame=self.frame if frame is None else frame)
-        fields.update(unplaced_pieces=self.unplaced_pieces)
+        moved, shared = object.__new__(type(self)), self.unplaced_pieces
+        fields = moved.__dict__
+        fields.update(self.__dict__)
+        fields["position"], fields["orientation"] = position, orientation
+        fields["frame"], fields["unplaced_pieces"] = self.frame if frame is None else frame, shared
         fields.pop("pieces", None)
         moved._check_pose()
         return moved
@@ -88,11 +99,10 @@ class Shape(ABC):
     def _check_pose(self) -> None:
         if not isinstance(self.frame, str):
             raise SceneError(f"object '{self.name}': frame must be text, not {self.frame!r}")
-        self._store("position", self._numbers("position", 3))
-        x, y, z, w = self._numbers("orientation", 4)
+        position, (x, y, z, w) = self._numbers("position", 3), self._numbers("orientation", 4)
         norm = math.hypot(x, y, z, w)
         unit = (x / norm, y / norm, z / norm, w / norm) if norm else IDENTITY_QUATERNION
-        self._store("orientation", unit)
+        self.__dict__.update(position=position, orientation=unit)
 
     @abstractmethod
     def _check_dimensions(self) -> None:
@@ -111,6 +121,8 @@ class Shape(ABC):
     def _numbers(self, field: str, count: int | None) -> tuple[float, ...]:
         """The field as finite floats: `count` of them, or one bare number for None."""
         value = getattr(self, field)
+        if count and _are_plain(value, count):
+            return value
         try:
             numbers = (float(value),) if count is None else tuple(map(float, value))
         except (TypeError, ValueError, OverflowError):
@@ -146,6 +158,8 @@ class Shape(ABC):
 
     def _check_names(self, field: str) -> None:
         value = getattr(self, field)
+        if type(value) is tuple and not value:
+            return
         names = tuple(value) if isinstance(value, list | tuple | set | frozenset) else (value,)
         if not all(isinstance(name, str) for name in names):
             raise self._error(field, f"must be names, not {value!r}")
