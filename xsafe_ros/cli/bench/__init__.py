@@ -16,6 +16,7 @@ from xsafe_ros.cli.bench.cases import CASES
 from xsafe_ros.cli.bench.contenders import CONTENDERS
 from xsafe_ros.cli.bench.figures import Row, plot_steps, table
 from xsafe_ros.cli.bench.growth import measure_growth
+from xsafe_ros.cli.bench.intake import measure_intake
 from xsafe_ros.cli.bench.steps import measure_steps
 from xsafe_ros.cli.bench.voxels import measure_voxels
 from xsafe_ros.collision.jit import cache_is_cold
@@ -58,6 +59,7 @@ PARTS: dict[str, Callable[[argparse.Namespace], list[Row]]] = {
     "steps": _steps,
     "growth": _growth,
     "voxels": lambda args: measure_voxels(Robot.load("xarm7"), args.states, args.seed),
+    "intake": lambda args: measure_intake(Robot.load("xarm7"), args.seed),
     "ros": lambda args: _over_ros().measure_ros(args.seconds),
     "start": lambda _: _over_ros().measure_start(),
 }
