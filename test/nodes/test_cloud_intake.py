@@ -12,6 +12,7 @@ from support.vendor import VendorArm
 from visualization_msgs.msg import Marker, MarkerArray
 
 from xsafe_ros import Box
+from xsafe_ros.nodes.raw_topics import Inbox
 
 CAMERA = np.array([0.2, -1.0, 0.5])
 WALL = Box("wall", (0.4, 0.001, 0.6), position=(0.2, 0.3015, 0.4))
@@ -52,6 +53,10 @@ class Camera:
     def _publish(self):
         if cloud := self.cloud:
             self._publisher.publish(cloud_message(cloud))
+
+
+def test_clouds_are_taken_past_rclpy_and_so_without_the_gil():
+    assert Inbox()._take is not None
 
 
 def test_a_large_cloud_stops_the_arm_and_a_bad_or_missing_one_holds_it(rig):
