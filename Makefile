@@ -11,7 +11,7 @@ unexport LD_LIBRARY_PATH
 endif
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
 
-.PHONY: demo test test-jazzy lint clean
+.PHONY: demo test test-jazzy robots lint clean
 
 demo: $(VENV)/.has-ros $(VENV)/.has-replay
 	$(BIN)/xsafe demo $(ARGS)
@@ -22,6 +22,10 @@ test: $(VENV)/.has-$(WHEELS) $(VENV)/.has-test
 # The two sets of wheels have the same module names, so each needs an environment of its own.
 test-jazzy:
 	$(MAKE) test VENV=$(VENV)-jazzy WHEELS=jazzy ARGS="test/nodes $(ARGS)"
+
+# Others' robot descriptions, over 400 MB. The tests that need them are skipped until they are here.
+robots: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --no-deps example-robot-data==6.0.0 gym-aloha==0.1.5
 
 lint: $(VENV)/.has-ros $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@
 /**/xsafe:
   ros__parameters:
     robot: package://example-robot-data/robots/panda_description/urdf/panda.urdf
-    srdf: package://example-robot-data/robots/panda_description/srdf/panda.srdf
+    srdf: package://xsafe_ros/urdf/panda.srdf
     # The hand's panda_finger_joint1 is not filtered.
     joints:
       - panda_joint1
