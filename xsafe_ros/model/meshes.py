@@ -170,7 +170,7 @@ def _read_with_trimesh(data: bytes, kind: str) -> Triangles:
         text = decode(data, "replace")
         if "endsolid" not in text.lower():
             raise ValueError("it is cut short, or no STL file")
-        data = text.encode("ascii", "replace")
+        data = text.replace("\r", "\n").encode("ascii", "replace")
     # Given bytes and no resolver, trimesh follows no reference to a texture or another file.
     scene: Any = trimesh.load(io.BytesIO(data), file_type=kind, force="scene", process=False)
     return _joined([(part.vertices, getattr(part, "faces", ())) for part in scene.dump()])
