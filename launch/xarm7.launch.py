@@ -1,8 +1,5 @@
 """Start the filter, active, with an arm. docs/running.md describes the arguments."""
 
-import atexit
-import shutil
-import tempfile
 from pathlib import Path
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
@@ -14,6 +11,7 @@ from launch import LaunchContext, LaunchDescription
 from xsafe_ros.arms.emulator.server import PORT, spare_address
 from xsafe_ros.errors import ParameterError
 from xsafe_ros.model.resources import data_path
+from xsafe_ros.nodes.launching import temporary_files
 from xsafe_ros.nodes.shared_parameters import own_files, sim_arm_files
 
 ARMS = ("sim", "real", "emulator", "external")
@@ -95,12 +93,3 @@ def arm_nodes(arm: str, robot_ip: str, params_file: Path, namespace: str) -> dic
             "xarm7_driver": [*driver, {**link, "autostart": True}],
         }
     return {"sim_arm": simulated} if arm == "sim" else {}
-
-
-def temporary_files(texts: list[str]) -> list[Path]:
-    folder = Path(tempfile.mkdtemp(prefix="xsafe_launch_"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    paths = [folder / f"{index}.yaml" for index in range(len(texts))]
-    for path, text in zip(paths, texts, strict=True):
-        path.write_text(text, encoding="utf-8")
-    return paths

@@ -128,6 +128,21 @@ def test_a_bowl_is_enclosed_tightly_by_few_pieces(radii):
     assert covered(mesh, points[bowl_distance(points, 0.1, max(radii) - 3e-4) == 0]).all()
 
 
+def test_the_middle_of_a_thick_solid_is_enclosed():
+    """There cuts meet at corners that no triangle reaches."""
+    boxes = [((0, 0, 0), np.roll((0.3, 0.1, 0.1), turn)) for turn in range(3)]
+    ring = trimesh.creation.annulus(0.02, 0.1, 0.1, sections=12).triangles
+    ball = bowl_triangles((0.1, 0.03), 6, 16)
+    points = np.random.default_rng(0).uniform(-0.15, 0.15, (20_000, 3))
+    radii = np.hypot(*points.T[:2])
+    for triangles, inside in (
+        (box_triangles(boxes), box_distance(points, boxes) == 0),
+        (ring, (radii > 0.02) & (radii < 0.095) & (np.abs(points[:, 2]) < 0.05)),
+        (ball, bowl_distance(points, 0.03, 0.095) == 0),
+    ):
+        assert covered(soup(triangles), points[inside]).all()
+
+
 def test_running_out_of_pieces_loosens_but_still_encloses(monkeypatch):
     monkeypatch.setattr(concave, "MAX_PIECES", 7)
     triangles = bowl_triangles((0.09, 0.08), 8, 24)
@@ -150,6 +165,7 @@ def test_files_keep_their_faces(tmp_path, kind):
     path.parent.mkdir()
     source = soup(box_triangles(BIN) * 1000)
     data = trimesh.Trimesh(source.vertices, source.faces).export(file_type=kind.lower())
+    data = data.replace("\n", "\r") if kind == "stl_ascii" else data
     path.write_bytes(data.encode() if isinstance(data, str) else data)
     for uri in (path, path.as_uri(), f"package://my cell/{path.name}"):
         mesh = Mesh.from_file("m", uri, scale=(1e-3, 1e-3, -1e-3), package_paths=[tmp_path])
