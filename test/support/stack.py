@@ -52,9 +52,10 @@ class Stack:
         self.start_policy()
         self._start("emulator", "xarm7_emulator", "-r", "scene/objects:=real_objects",
                     "-p", f"address:={self._address}", "-p", f"record:={self._record}")  # fmt: skip
-        self.wait(lambda: self.latest.get("emulator", {}).get("objects") == "2", "the emulator")
+        self.wait(lambda: "emulator" in self.latest, "the emulator", COLD_START)
+        self.wait(lambda: self.latest["emulator"]["objects"] == "2", "its scene")
         self.start_driver()
-        self.wait(lambda: "filter" in self.latest, "the filter", COLD_START)
+        self.wait(lambda: self.latest.keys() == NODES.keys(), "every node", COLD_START)
         self.wait_until_moving()
 
     def start_filter(self):
@@ -103,7 +104,7 @@ class Stack:
     def wait_until_moving(self, speed=0.8):
         """Until the arm heads for the post."""
         count = self.states
-        self.wait(lambda: self.states > count and self.state.velocity[0] > speed, "motion")
+        self.wait(lambda: self.states > count and self.state.velocity[0] > speed, "motion", 120)
 
     def wait_for_the_post(self):
         self.wait(lambda: float(self.latest["filter"].get("clearance", 1)) < 0.012, "the post")
