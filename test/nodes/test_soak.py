@@ -12,7 +12,7 @@ from support.stack import Stack, post
 from visualization_msgs.msg import Marker
 
 WARM_UP, DURATION = 60.0, 600.0  # s; the first is part of the second
-MOST_GROWTH = 4.0  # MiB after the warm-up; a leak of 50 bytes a command would pass it
+MOST_GROWTH = 4.0  # MiB after the warm-up; a leak of 50 bytes a command would exceed it
 
 
 def resident_mib(stack):
