@@ -10,8 +10,10 @@ from xsafe_ros.errors import XSafeError
 
 COMMANDS = {
     "bench": "time the filter beside the paper's algorithm and other rivals",
+    "check": "report what a configuration guards, or what is wrong in a running graph",
     "demo": "drive a simulated xArm7 at obstacles over ROS 2, without and with the filter",
     "fit": "fit the xArm7's collision hulls round the meshes of an xarm_description folder",
+    "replay": "run a rosbag2 recording through the filter, and write an HTML report",
 }
 EXIT_BAD_INPUT = 2  # as argparse
 
