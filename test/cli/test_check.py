@@ -109,6 +109,11 @@ def test_an_obstacle_at_a_pose_nobody_asked_for_is_only_a_warning(check, tmp_pat
     assert re.search("warning: at the ready pose.*ball overlap", check(*scene_file(tmp_path, ball)))
 
 
+def test_settings_that_give_up_the_guard_earn_warnings(check):
+    output = check("-p", "report_only:=true", "-p", "margin:=0")
+    assert "warning: report_only is set" in output and "warning: margin is 0" in output
+
+
 def test_a_filter_that_checks_nothing_is_a_fault(check, arm):
     assert "FAULT: no pair is checked" in check(*arm, "-p", "use_table:=false", code=1)
 

@@ -42,10 +42,10 @@ def expect(rig, capsys, monkeypatch):
         outputs = []
 
         def found():
-            options = ["--seconds", str(0.5 * (1 + len(outputs))), "-p", "rate:=20", *words]
+            options = ["--seconds", str(0.5 * (1 + len(outputs))), *words]
             returned = main(["check", "--live", *options, "-p", f"joint_state_timeout:={timeout}"])
             outputs.append(" ".join(capsys.readouterr().out.split()))
-            is_quiet = "warning:" not in outputs[-1]
+            is_quiet = outputs[-1].count("warning:") == "".join(texts).count("warning:")
             return returned == code and all(t in outputs[-1] for t in texts) and (code or is_quiet)
 
         wait_for(found, lambda: f"{texts} in {outputs[-1]}", 60)
@@ -191,7 +191,10 @@ def test_a_gap_is_a_warning_and_degrees_are_a_fault():
     assert "far outside" in feedback(times, np.degrees(READY)).faults[0]
 
 
-def test_an_inactive_filter_is_a_fault(rig, expect):
+def test_an_inactive_filter_is_a_fault_and_one_that_only_reports_a_warning(rig, expect):
     assert rig.transition("deactivate")
     expect("FAULT: not_active: the filter is inactive")
-    assert rig.transition("activate")
+    assert rig.transition("cleanup") and rig.set(report_only=True, require_scene=False).successful
+    assert rig.transition("configure") and rig.transition("activate")
+    rig.graph.node.create_publisher(JointTrajectory, COMMANDS, 1)
+    expect("warning: report_only is set", "No fault found.", code=0)

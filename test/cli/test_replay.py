@@ -85,7 +85,7 @@ def test_another_process_decides_the_same_with_no_ros(tmp_path, replay):
     script = f"import sys; from xsafe_ros.cli.main import main; main({words}); print(*sys.modules)"
     output = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
     assert not {"rclpy", "sensor_msgs", "builtin_interfaces"} & set(output.split())
-    assert digests(output) == digests(replay(bag, "--seed", 7))
+    assert digests(output) == digests(replay(bag, "--seed", 7, "-p", "report_only:=true"))
     assert "with seed 7" in Page(tmp_path / "out.html").text
 
 

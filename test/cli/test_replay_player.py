@@ -108,8 +108,10 @@ def test_a_cloud_stops_the_arm(tmp_path):
     data = points.astype("<f4").ravel().view(np.uint8)
     cloud = bags.message("sensor_msgs/PointCloud2", data=data, **layout)
     cloud.header.frame_id = "world"
-    events = [*bags.run(turned(-0.8)), (0.01, "/scene/points", cloud)]
+    gripper = [(time, STATES, bags.state([0.0], ["drive_joint"])) for time in (0, 0.5, 1, 1.5)]
+    events = [*bags.run(turned(-0.8)), *gripper, (0.01, "/scene/points", cloud)]
     trace = played(tmp_path, events, cloud_timeout=0)
+    assert not trace.faults
     assert (
         trace.nearest.nearest.pair[1] == "cloud/world" and trace.nearest.nearest.distance > 0.0049
     )

@@ -2,7 +2,7 @@
 
 from time import monotonic
 
-from xsafe_ros.cli.check.report import Section, columns
+from xsafe_ros.cli.check.report import UNGUARDED, Section, columns
 from xsafe_ros.cli.check.traffic import Traffic
 from xsafe_ros.cli.check.wiring import Port, Wiring, names
 from xsafe_ros.cli.options import Loaded
@@ -59,6 +59,8 @@ def _topics(wiring: Wiring, setup: Configuration, status: dict[str, str]) -> Sec
         needed.append(wiring.clouds)
     faults = [fault for port in needed if (fault := wiring.no_publisher(port))]
     faults += [fault for port in inputs for fault in wiring.wrong_types(port)]
+    if status.get("report_only") == "true":  # then going round the filter is the idea
+        return Section("Topics", columns(rows), faults, [UNGUARDED])
     if not wiring.subscribers(wiring.commands):
         faults.append(f"no subscriber on {wiring.commands.topic}, so no arm hears the commands")
     for port in outputs:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xsafe_ros.cli.check.report import Section, columns, counted
+from xsafe_ros.cli.check.report import UNGUARDED, Section, columns, counted
 from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.limits import StepLimits, stopping_span
 from xsafe_ros.errors import InputError
@@ -173,6 +173,8 @@ def guarantee(setup: Configuration) -> Section:
             "arm's error in following them.",
         ],
     )
+    if control.report_only:
+        section.warnings.append(UNGUARDED)
     if safeguard.margin == 0:
         section.warnings.append("margin is 0, so any error of the arm or the scene is a contact")
     if not (control.require_scene or control.scene_timeout or setup.cloud.require_cloud):

@@ -17,6 +17,12 @@ _PUSHES, _TICKS = 12, 50
 _RUN_UP = 0.02  # rad or m before whatever stops a push
 _MEAN_SHARE = 0.5  # of a period; the rest is for taking and sending messages
 _PERCENTILE = 99
+_UNHINDERED = {
+    "report_only": False,
+    "require_cloud": False,
+    "scene_timeout": 0,
+    "target_timeout": 0,
+}
 
 
 class Timing(NamedTuple):
@@ -31,8 +37,7 @@ def measure(setup: Configuration, start: np.ndarray) -> Timing:
 
     CPU time leaves out the waits for a busy machine, which come and go.
     """
-    unhindered = {**setup.values, "require_cloud": False, "scene_timeout": 0, "target_timeout": 0}
-    controller = Configuration.of(setup.robot, unhindered).controller()
+    controller = Configuration.of(setup.robot, {**setup.values, **_UNHINDERED}).controller()
     controller.scene.update(0.0, [SceneMessage((), 0.0)])
     robot, random = setup.robot, np.random.default_rng(0)
     start = start.clip(robot.lower, robot.upper)

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+UNGUARDED = "report_only is set, so the filter commands nothing and the arm is not guarded"
 _WIDTH = 100
 
 

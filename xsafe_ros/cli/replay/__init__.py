@@ -34,8 +34,8 @@ def run(args: argparse.Namespace) -> int:
     if len(args.params) > 2:
         raise InputError(f"at most two parameter files can be compared, not {len(args.params)}")
     output = _checked_output(args.output.expanduser())
-    if args.seed is not None:
-        args.param = [*args.param, f"seed:={args.seed}"]
+    seed = [] if args.seed is None else [f"seed:={args.seed}"]
+    args.param = [*args.param, *seed, "report_only:=false"]  # a replay has no other arm to watch
     setups = [options.load(source, args) for source in args.params]
     chosen = {role: getattr(args, f"{role}_topic") for role in TOPICS}
     with Bag(args.bag.expanduser(), chosen, args.namespace) as bag:
