@@ -120,6 +120,18 @@ def test_a_slide_along_the_post_is_made_of_straight_free_moves():
         assert not (judge.data.contact.geom == 1).any()
 
 
+def test_an_arm_that_is_not_at_its_command_is_not_sent_through_the_post():
+    env = guarded(Restyled())
+    env.reset(seed=0)
+    env.unwrapped.data.mocap_pos[0] = 0.4, 0.2, 0.3
+    env.unwrapped.data.qpos[-4] = 1.2  # beyond the post, while the command is still 0
+    env.unwrapped.frame_skip = 1
+    env.step(np.zeros(4))
+    env.unwrapped.frame_skip = 50
+    infos = [env.step(np.zeros(4))[-1] for _ in range(4)]
+    assert contacts(infos) == 0 and env.unwrapped.sent[-1][0] > 0.5
+
+
 def test_an_arm_that_leans_on_the_floor_does_not_sink():
     env = guarded(Restyled("measured"), "slide")
     env.reset(seed=0)
