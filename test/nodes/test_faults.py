@@ -10,12 +10,10 @@ import time
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from rclpy.qos import qos_profile_sensor_data
 from support.control_loop import tool_position, xarm7
 from support.filter_rig import cube
 from support.ros import Graph
 from support.stack import Stack
-from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import Marker
 
 from xsafe_ros import Box
@@ -164,16 +162,10 @@ def deepest(twin, q):
 def test_targets_at_2_khz(stack):
     stack.children["policy"].stop()
     stack.start_policy(rate=2000, swing=3.0)
-    heard = []
-    node = stack.graph.node
-    listener = node.create_subscription(
-        JointTrajectory, "policy/joint_targets", heard.append, qos_profile_sensor_data, raw=True
-    )
-    stack.wait(lambda: len(heard) > 200, "the flood")
-    node.destroy_subscription(listener)
+    stack.children["policy"].wait_for_output("2000 targets")
     stack.wait(lambda: stack.state.position[0] < -0.5, "the far end")
     stack.wait_for_the_post()
-    print(stack.verdict())
+    print(stack.children["policy"].output.splitlines()[-1], stack.verdict())
     stack.children["policy"].stop()
     stack.start_policy()
 

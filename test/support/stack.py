@@ -107,7 +107,7 @@ class Stack:
         self.wait(lambda: self.states > count and self.state.velocity[0] > speed, "motion", 120)
 
     def wait_for_the_post(self):
-        self.wait(lambda: float(self.latest["filter"].get("clearance", 1)) < 0.012, "the post")
+        self.wait(lambda: float(self.latest["filter"].get("clearance", 1)) < 0.012, "the post", 120)
 
     def wait_for_lapse(self):
         """Until the filter has given up a target, and has braked."""

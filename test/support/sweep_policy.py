@@ -30,6 +30,8 @@ def make_node():
         for _ in range(min(int(elapsed * rate) - sent, 1 + rate // 20)):
             publisher.publish(ends[int(elapsed / swing) % 2])
             sent += 1
+            if sent % 2000 == 0:
+                print(f"{sent} targets, {sent / elapsed:.0f} a second")
 
     node.create_timer(max(1 / rate, 0.002), publish)
     return node
