@@ -63,3 +63,8 @@ def test_a_packaged_configuration_is_clear_at_its_ready_pose(name, dof):
     assert setup.robot.dof == dof
     clearance = setup.controller().guard.clearance(np.array(setup.robot.ready_pose))
     assert clearance.distance > setup.safeguard.margin, clearance
+
+
+def test_a_name_in_an_unknown_code_page_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="line 12 is ambiguous; save the file as UTF-8"):
+        Configuration.load(written(tmp_path, CELL.replace("post", "支柱"), "gbk"))

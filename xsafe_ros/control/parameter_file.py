@@ -73,10 +73,12 @@ def corrected_text(data: bytes, path: Path) -> str:
     """The text in a form that ROS reads as it was meant."""
     is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
+        text, guessed = data.decode("utf-16" if is_utf16 else "utf-8-sig"), False
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text, guessed = data.decode("cp1252", errors="replace"), True
     try:
+        if guessed:
+            _check_only_comments_are_guessed(text, path)
         ends = list(_integers_among_floats(text))
         _check_keys(yaml.compose(text, yaml.SafeLoader), path)
     except RecursionError:
@@ -85,6 +87,16 @@ def corrected_text(data: bytes, path: Path) -> str:
         problem = " ".join(str(error).replace('in "<unicode string>",', "at").split())
         raise ParameterError(f"parameter file {path} is not valid YAML: {problem}") from None
     return ".0".join(text[a:b] for a, b in zip([0, *ends], [*ends, len(text)], strict=True))
+
+
+def _check_only_comments_are_guessed(text: str, path: Path) -> None:
+    """A name that is decoded wrongly would silently match nothing."""
+    for token in yaml.scan(text):
+        if isinstance(token, yaml.ScalarToken) and not token.value.isascii():
+            raise ParameterError(
+                f"parameter file {path} is not UTF-8, so '{token.value}' in line "
+                f"{token.start_mark.line + 1} is ambiguous; save the file as UTF-8"
+            )
 
 
 def _integers_among_floats(text: str) -> Iterator[int]:

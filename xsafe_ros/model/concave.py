@@ -131,7 +131,8 @@ class _Splitter:
         triangles = self.surface.triangles
         low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
         box = pieces.box(high - low + 2 * TOLERANCE).vertices + (low + high) / 2
-        cells, done = [_Cell(box, triangles, np.arange(len(triangles)))], []
+        cells = [_Cell(box, triangles, np.arange(len(triangles)))]
+        done: list[Pieces] = []
         while cells:
             fits = self._fits(cells)
             room = MAX_PIECES - len(done) - len(fits)

@@ -1,5 +1,8 @@
 """Publishes a tick's command in the form that the arm's driver takes."""
 
+import os
+
+from rclpy.duration import Duration
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -10,18 +13,23 @@ from xsafe_ros.nodes.filter_settings import TopicSettings
 _DEPTH = 10
 
 
-class CommandOutput:
-    """A trajectory has a zero stamp, which means "now", and one point of positions only.
+def due_after(period: float) -> Duration:
+    """One period, except before Jazzy.
 
-    The point is due at once. Humble's trajectory controller starts each message where the arm is,
-    at time zero, so with a new message in every cycle it would never get to a later point.
+    There the trajectory controller samples a new message at its time zero, where the arm already
+    is. With a new message in every cycle, it would never get to a later point.
     """
+    return Duration(seconds=0.0 if os.environ.get("ROS_DISTRO") in ("humble", "iron") else period)
 
-    def __init__(self, node: Node, joints: list[str], topics: TopicSettings) -> None:
+
+class CommandOutput:
+    """A trajectory has a zero stamp, which means "now", and one point of positions only."""
+
+    def __init__(self, node: Node, joints: list[str], topics: TopicSettings, period: float) -> None:
         self._node = node
         self._joints = joints
         self._as_array = topics.command_type == "float64_multi_array"
-        self._point = JointTrajectoryPoint()
+        self._point = JointTrajectoryPoint(time_from_start=due_after(period).to_msg())
         self._trajectory = JointTrajectory(points=[self._point])
         kind = Float64MultiArray if self._as_array else JointTrajectory
         self._arm = node.create_publisher(kind, "xsafe/joint_commands", _DEPTH)

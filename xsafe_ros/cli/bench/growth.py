@@ -1,7 +1,7 @@
 """How the time of a step grows with the scene and with the length of a chunk."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ OBSTACLE_COUNTS = (10, 100, 1000)
 TURNS = 5
 
 
-def compare(name: str, runs: dict[str, tuple[Step, Sequence[cases.State]]]) -> list[Row]:
+def compare(name: str, runs: Mapping[str, tuple[Step, Sequence[cases.State]]]) -> list[Row]:
     """Time several ways to filter states, in turns, against the first."""
     seconds: dict[str, list[float]] = {label: [] for label in runs}
     for _ in range(TURNS):
