@@ -44,6 +44,8 @@
     # What becomes of a blocked step: ray_mask shortens it, slide turns it along the obstacle.
     # (live)
     correction: ray_mask  # ray_mask | slide
+    # What slide counts a radian of any joint as, against moving the tool. Low lets the wrist give way. (live)
+    slide_joint_cost: 0.05  # m
     # Fall back when a masked action comes this near a cut, in the infinity norm; 0 is off. (live)
     boundary_margin: 0.0  # rad or m
     # Share of a passed polytope's volume that may be in collision. (live)

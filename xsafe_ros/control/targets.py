@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xsafe_ros.control.tool_speed import robot_path
 from xsafe_ros.errors import InputError, suggestion
 from xsafe_ros.model.robot import Robot
+from xsafe_ros.model.tips import robot_path
 
 MAX_POINTS = 10_000
 MAX_POSITION = 1000.0  # rad or m; anything larger is garbage, and would overflow sooner or later

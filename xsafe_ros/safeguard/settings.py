@@ -28,6 +28,14 @@ class FilterSettings(Settings):
         choices=("ray_mask", "slide"),
         live=True,
     )
+    slide_joint_cost: float = parameter(
+        0.05,
+        "What slide counts a radian of any joint as, against moving the tool. Low lets the wrist "
+        "give way.",
+        unit="m",
+        limits=(0.01, 100.0),
+        live=True,
+    )
     boundary_margin: float = parameter(
         0.0,
         "Fall back when a masked action comes this near a cut, in the infinity norm; 0 is off.",

@@ -15,7 +15,7 @@ from xsafe_ros.safeguard.random_lanes import seed_lanes
 from xsafe_ros.safeguard.result import Status
 from xsafe_ros.safeguard.separating_planes import FAILED, OVER_BUDGET, PASSED, grow
 from xsafe_ros.safeguard.settings import FilterSettings
-from xsafe_ros.safeguard.slide import sliding_step
+from xsafe_ros.safeguard.slide import Nearness, sliding_step
 from xsafe_ros.safeguard.statistical_test import schedule
 
 TOLERANCE = 1e-4  # m inside the margin from which an arm counts as escaping
@@ -35,6 +35,7 @@ class Stepper:
         self.world = world
         self._region = memory.allocate(REGION)
         self._ray = np.zeros(world.arm.robot.dof)
+        self._nearness = Nearness(world.arm.robot)
         self.configure(settings)
         self.reseed(settings.seed)
 
@@ -147,9 +148,11 @@ class Stepper:
         return grow(self.world.memory, self._region, probe, samples, allowed, True, budget * 1e6)
 
     def _slide(self, q: np.ndarray, target: np.ndarray) -> np.ndarray:
+        basis = self._nearness.basis(q, target, self._width, self.settings.slide_joint_cost)
+
         def plan(polytope: Polytope) -> np.ndarray:
             wishes = self._region["wishes"][0, : len(polytope.offsets)]
-            return sliding_step(polytope, wishes, target - q)
+            return sliding_step(polytope, wishes, target - q, self._width, basis)
 
         return self._proved_plan(q, plan)
 
