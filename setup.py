@@ -71,11 +71,14 @@ setup(
         "pycollada",
         "PyYAML",
         "scipy",
+        "tqdm",
         "trimesh",
         "xacro",
         "xarm-python-sdk>=1.18.4",
     ],
     extras_require={
+        # robosuite 1.5.2 cannot load its gripper on MuJoCo 4.
+        "eval": ["gym-aloha", "mujoco==3.3.7", "numpy<2", "robosuite==1.5.2"],
         "gym": ["gymnasium>=1.0"],
         "jazzy": JAZZY_WHEELS,
         "peers": ["drake; python_version >= '3.12'", "matplotlib", "mink"],

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.control_loop import INTO_TABLE, READY, TABLE, Loop, xarm7
+from support.control_loop import INTO_TABLE, READY, TABLE, Loop, tool_position, xarm7
 
 from xsafe_ros import DeadlockFilter, InputError, SafetyFilter, Sphere
 from xsafe_ros.collision.reference import ReferenceOracle
@@ -112,3 +112,15 @@ def test_a_sliding_chunk_passes_an_obstacle_on_its_path_and_rejoins_it():
 def test_a_bad_patience_is_refused(patience):
     with pytest.raises(InputError, match="patience"):
         DeadlockFilter(guard_among([]), patience)
+
+
+def test_the_wrist_gives_way_before_the_tool_does():
+    hand = xarm7().link_poses(READY)[xarm7().link_index["link_tcp"]]
+    ball = Sphere("ball", 0.02, position=(hand @ [0.05, 0.06, -0.07, 1])[:3])
+    target, misses = READY + np.array([0, 0.06, 0, 0.12, 0, 0.06, 0]), []
+    for cost in (0.05, 100.0):
+        guard = guard_among([ball], correction="slide", slide_joint_cost=cost)
+        path = guard.filter(READY, np.tile(target, (60, 1)), OPEN).actions
+        assert_clear(path, [ball])
+        misses.append(np.linalg.norm(tool_position(path[-1]) - tool_position(target)))
+    assert misses[0] < 0.7 * misses[1]

@@ -12,6 +12,7 @@ COMMANDS = {
     "bench": "time the filter beside the paper's algorithm and other rivals",
     "check": "report what a configuration guards, or what is wrong in a running graph",
     "demo": "drive a simulated xArm7 at obstacles over ROS 2, without and with the filter",
+    "eval": "run manipulation tasks in physics, and tabulate what each safeguard costs",
     "fit": "fit the xArm7's collision hulls round the meshes of an xarm_description folder",
     "replay": "run a rosbag2 recording through the filter, and write an HTML report",
 }

@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xsafe_ros.control.tool_speed import Tools, robot_path
+from xsafe_ros.control.tool_speed import Tools
 from xsafe_ros.errors import InputError, ModelError, XSafeError, suggestion
 from xsafe_ros.model.robot import Robot
+from xsafe_ros.model.tips import robot_path
 from xsafe_ros.model.twin import Twin
 from xsafe_ros.safeguard.arguments import configuration
 

@@ -1,0 +1,49 @@
+"""One closed-loop episode, and its record."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from xsafe_ros.cli.eval.methods import METHODS
+from xsafe_ros.cli.eval.policy import ACTIONS_USED, Policy
+from xsafe_ros.cli.eval.task import Task
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Steps are the policy's actions.
+
+    Attributes:
+        contacts: The pairs of bodies that touched unintentionally.
+    """
+
+    success: bool
+    steps: int
+    collision_steps: int
+    intervention_steps: int
+    contacts: list[str]
+
+
+def run_episode(task: Task, method_name: str, seed: int, obstacles: bool = True) -> Outcome:
+    """The seed fixes the layout and the policy's noise, which are the same for every method."""
+    task.reset(np.random.default_rng([seed, 0]), obstacles)
+    sim, method = task.sim, METHODS[method_name](task, seed)
+    policy = Policy(sim, np.random.default_rng([seed, 1]))
+    script = task.script(policy)
+    steps = collisions = interventions = 0
+    contacts: set[str] = set()
+    while steps < task.max_steps and not task.succeeded():
+        if steps % ACTIONS_USED == 0:
+            next(script)
+            chunk = policy.chunk()
+        intervened = False
+        for command in method.commands(chunk, steps % ACTIONS_USED):
+            sim.advance(command.arm, command.fingers)
+            intervened |= command.intervened
+        steps += 1
+        collisions += bool(sim.unintended)
+        interventions += intervened
+        contacts.update(" and ".join(sorted(pair)) for pair in sim.unintended)
+        sim.unintended.clear()
+        sim.note_grasp()
+    return Outcome(task.succeeded(), steps, collisions, interventions, sorted(contacts))
