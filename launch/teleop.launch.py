@@ -1,6 +1,5 @@
 """xarm7.launch.py, whose arguments all apply, with the teleop node in place of a policy."""
 
-import runpy
 from pathlib import Path
 
 from launch.actions import IncludeLaunchDescription, OpaqueFunction, Shutdown
@@ -9,6 +8,7 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
+from xsafe_ros.nodes.launching import temporary_files
 from xsafe_ros.nodes.shared_parameters import sim_arm_files
 
 FILTER_LAUNCH = str(Path(__file__).with_name("xarm7.launch.py"))
@@ -30,7 +30,7 @@ def teleop(context: LaunchContext) -> list[Node]:
         package="xsafe_ros",
         executable="teleop",
         namespace=namespace,
-        parameters=runpy.run_path(FILTER_LAUNCH)["temporary_files"](texts),
+        parameters=temporary_files(texts),
         remappings=[
             ("policy/joint_targets", policy_topic),
             ("xsafe/joint_commands", command_topic),

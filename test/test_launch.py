@@ -105,3 +105,15 @@ def test_arguments_that_disagree_start_nothing(graph, arguments, words):
     launch = graph.start_command([*LAUNCH, *arguments.split()])
     wait_for(lambda: not launch.alive, "its end")
     assert words in launch.output and "process started" not in launch.output
+
+
+def test_teleoperation_takes_the_filters_file_and_its_own_section(graph, tmp_path):
+    pytest.importorskip("mink")
+    params = tmp_path / "cell.yaml"
+    params.write_text(
+        "/**/xsafe: {ros__parameters: {margin: 0.02}}\n/**/teleop: {ros__parameters: {link: link6}}"
+    )
+    arguments = [f"params_file:={params}", "namespace:=cell", "policy_topic:=/actions"]
+    launch = graph.start_command([*LAUNCH[:-1], "teleop.launch.py", *arguments])
+    wait_while_running(launch, lambda: "steering link6" in launch.output)
+    wait_for(lambda: graph.node.count_publishers("/actions") == 1, "the node's targets")

@@ -66,6 +66,7 @@ class Teleop(Node):
         (arm,) = (chain for chain in chains(robot) if ik.joints[0] in chain)
         self._columns = [at for at, name in enumerate(robot.joint_names) if name in arm]
         self._gripper = parameters.settings(TeleopNodeSettings).gripper_joint
+        self._simulated = bool(self.get_parameter("use_sim_time").value)
         self._command: Any = None
         self._command_at = -math.inf
 
@@ -100,8 +101,7 @@ class Teleop(Node):
         return guarded
 
     def _now(self) -> float:
-        clock = self.get_clock()
-        return clock.now().nanoseconds * 1e-9 if clock.ros_time_is_active else time.monotonic()
+        return self.get_clock().now().nanoseconds * 1e-9 if self._simulated else time.monotonic()
 
     def _on_command(self, message: Any) -> None:
         self._command, self._command_at = message, self._now()

@@ -111,7 +111,8 @@ class ConstrainedStepper:
             keep: A step that cuts leave inside where they can. It may be aimed at anything: only
                 the test on the final polytope vouches for it.
         """
-        q, wishes = polytope.q, []
+        q = polytope.q
+        wishes: list[float] = []
         for number, allowed in enumerate(self._stepper.schedule.allowed_hits, start=1):
             samples = self._samples(polytope)
             if not len(samples):
