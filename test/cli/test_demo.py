@@ -10,6 +10,7 @@ import pytest
 from support.ros import ROOT, wait_for
 
 from xsafe_ros.cli.demo import record_run
+from xsafe_ros.cli.main import main
 from xsafe_ros.cli.processes import RunError
 
 DEMO = [sys.executable, "-m", "xsafe_ros.cli.main", "demo"]
@@ -31,8 +32,24 @@ def stat_of(pid):
         return []
 
 
-def test_the_arm_hits_things_without_the_filter_and_nothing_with_it():
-    result = subprocess.run(DEMO, cwd=ROOT, capture_output=True, text=True, timeout=900)
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    """The result of one whole demo, and its bag."""
+    bag = tmp_path_factory.mktemp("demo") / "run"
+    command = [*DEMO, "--record", bag]
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=900), bag
+
+
+def test_a_recording_of_the_demo_replays_to_a_report(recorded, tmp_path, capsys):
+    # On a loaded machine the recording has gaps, which are not what this is about.
+    patient = ["-p", "joint_state_timeout:=60", "-p", "target_timeout:=0"]
+    assert main(["replay", str(recorded[1]), *patient, "-o", str(tmp_path / "run.html")]) == 0
+    assert re.search(r"least clearance 5\.\d mm; faults: none", capsys.readouterr().out)
+    assert re.search(r"mm, \w+ and (ball/0|table)", (tmp_path / "run.html").read_text("utf-8"))
+
+
+def test_the_arm_hits_things_without_the_filter_and_nothing_with_it(recorded):
+    result = recorded[0]
     assert result.returncode == 0, result.stdout + result.stderr
     unfiltered, filtered = re.search(r"simulator +(\d+) +(\d+)", result.stdout).groups()
     assert (int(unfiltered) >= 3, int(filtered)) == (True, 0)

@@ -15,7 +15,6 @@ from support.bags import SCENE, STATES, TARGETS
 from support.control_loop import READY, turned
 from support.ros import ROOT
 
-from xsafe_ros.cli.demo import record_run
 from xsafe_ros.cli.main import main
 
 BALL = bags.ball("ball", (0.28, -0.24, 0.31))
@@ -48,16 +47,6 @@ def replay(tmp_path, capsys):
 
 def digests(output):
     return re.findall(r"decisions (\w+)", output)
-
-
-def test_a_recording_of_the_demo_replays_to_a_report(tmp_path, replay, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    record_run([], bag=tmp_path / "demo")
-    # On a loaded machine the recording has gaps, which are not what this is about.
-    output = replay(tmp_path / "demo", "-p", "joint_state_timeout:=60", "-p", "target_timeout:=0")
-    assert "faults: none" in output
-    assert 5.0 <= float(re.search(r"least clearance ([\d.]+) mm", output)[1]) < 6.0
-    assert re.search(r"mm, \w+ and (ball/0|table)", Page(tmp_path / "out.html").text)
 
 
 def test_the_demo_will_not_record_over_anything(tmp_path, capsys):

@@ -75,6 +75,12 @@ def test_the_faults_of_the_recording_come_back(tmp_path):
     assert found == pytest.approx(expected, abs=0.011)
 
 
+def test_a_recording_in_degrees_never_moves_the_arm(tmp_path):
+    degrees = bags.state(np.degrees(READY))
+    trace = played(tmp_path, [(t, n, degrees if n == STATES else m) for t, n, m in bags.run()])
+    assert (trace.steps, list(trace.faults)) == (0, [Key.BAD_JOINT_STATE])
+
+
 def test_years_of_silence_are_skipped(tmp_path):
     events = bags.run(turned(0.3), 0.2)
     trace = played(tmp_path, [*events, (1e8, STATES, bags.state(READY))])

@@ -57,6 +57,9 @@ def _offline(loaded: options.Loaded, pose: list[float] | None) -> list[Section]:
 def _live(loaded: options.Loaded, args: argparse.Namespace) -> list[Section]:
     if not _LISTENING[0] <= args.seconds <= _LISTENING[1]:
         raise InputError("--seconds must be from {:g} to {:g}".format(*_LISTENING))
+    node = options.topic_name(args.node, args.namespace)
+    if not re.fullmatch(r"(/[A-Za-z_]\w*)+", node, re.ASCII):
+        raise InputError(f"'{node}' is not a name that a ROS node can have")
     try:
         from xsafe_ros.cli.check.live import inspect
     except ImportError as error:

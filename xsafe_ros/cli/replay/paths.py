@@ -8,10 +8,10 @@ from scipy.spatial import ConvexHull, QhullError
 from xsafe_ros.cli.replay.charts import label, polyline, svg, text, ticks
 from xsafe_ros.cli.replay.trace import INTERVENED, Episode, Trace
 from xsafe_ros.control.tool_speed import Tools
-from xsafe_ros.model.shapes import Shape
 
 _WIDTH, _HEIGHT = 480, 320  # px
-_BORDER = 0.12  # m round the paths
+_BORDER = 0.16  # m round the paths
+_LATE = 0.5  # s after which an obstacle is labelled with its time
 _VIEWS = {"From above: x across, y up": [0, 1], "From the side: x across, z up": [0, 2]}
 _MOST_PIECES = 3000  # drawn in one view
 _MOST_CORNERS = 32  # of an outline
@@ -59,7 +59,7 @@ class _View:
     def drawn(
         self, title: str, trace: Trace, replayed: np.ndarray, recorded: np.ndarray, style: str
     ) -> str:
-        parts = [*self._obstacles(list(trace.shapes.values())), *self._grid()]
+        parts = [*self._obstacles(trace), *self._grid()]
         parts += [polyline(self._px(path), "recorded") for path in recorded]
         for path, places in zip(self._px(replayed), episode_places(trace), strict=True):
             parts.append(polyline(path, style))
@@ -84,8 +84,8 @@ class _View:
             parts.append(label(4, y + 4, f"{value:g}"))
         return parts
 
-    def _obstacles(self, shapes: Sequence[Shape]) -> list[str]:
-        parts, names = [], []
+    def _obstacles(self, trace: Trace) -> list[str]:
+        parts, names, shapes = [], [], trace.shapes.values()
         for shape in shapes:
             pieces = list(shape.pieces)
             stride = -(-len(pieces) * len(shapes) // _MOST_PIECES) or 1
@@ -100,6 +100,8 @@ class _View:
             parts.append(f'<path class="solid" d="{path}"><title>{text(shape.name)}</title></path>')
             x, y = (low.clip(0) + np.minimum(high, (_WIDTH, _HEIGHT))) / 2
             names.append(label(x, y + 4, shape.name[:30], "middle name"))
+            if (since := trace.appeared[shape.name]) > _LATE:  # the path may cross it before then
+                names[-1] += label(x, y + 15, f"from {since:.1f} s", "middle name")
         return parts + (names if len(names) <= 12 else [])
 
     def _outline(self, vertices: np.ndarray, radius: float) -> np.ndarray:

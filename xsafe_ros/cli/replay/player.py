@@ -133,7 +133,7 @@ class _Player:
         if controller.guard.scene is not self._measured_scene:
             self._measured_scene = controller.guard.scene
             self._ruler.set_scene(self._measured_scene)
-            self.trace.note_scene(self._measured_scene)
+            self.trace.note_scene(now, self._measured_scene)
         pose, recorded = controller.pose, self._recorded.arm
         lag = self._lag(now, pose) if tick.following and pose is not None else math.nan
         nearest, as_recorded = self._clearance(now, pose), self._clearance(now, recorded)

@@ -61,6 +61,7 @@ class Trace:
         interventions: Those of them with a cause, as in the node's status.
         faults: The ticks that each fault was seen in.
         shapes: The obstacles at rest, each as it was last.
+        appeared: When each of them was first there.
     """
 
     def __init__(self, loaded: Loaded, duration: float) -> None:
@@ -72,6 +73,7 @@ class Trace:
         self.compute_times = array("f")
         self.nearest: Sample | None = None
         self.shapes: dict[str, Shape] = {}
+        self.appeared: dict[str, float] = {}
         self.state = np.zeros(BINS, dtype=int)
         self.clearance, self.recorded_clearance, self.lag, self.compute_time = np.full(
             (4, BINS), np.nan
@@ -81,7 +83,7 @@ class Trace:
         self._episodes: list[Episode] = []
         self._open: dict[Key | None, Episode] = {}  # by fault; None is for interventions
         self._digest = hashlib.sha256()
-        self.note_scene(setup.fixed)
+        self.note_scene(0.0, setup.fixed)
 
     @property
     def digest(self) -> str:
@@ -93,11 +95,12 @@ class Trace:
         """In order of time. Of too many, faults are kept first, and then the longest."""
         return sorted(self._weightiest(), key=lambda episode: episode.start)
 
-    def note_scene(self, shapes: Sequence[Shape]) -> None:
+    def note_scene(self, now: float, shapes: Sequence[Shape]) -> None:
         for shape in shapes:
             has_room = shape.name in self.shapes or len(self.shapes) < MOST_SHAPES
             if shape.frame == WORLD and has_room:
                 self.shapes[shape.name] = shape
+                self.appeared.setdefault(shape.name, now)
 
     def add(self, sample: Sample, tick: Tick, incidents: Sequence[Cause] = ()) -> None:
         """`incidents` are the faults that began since the last tick, even if they are over."""
