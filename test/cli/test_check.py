@@ -150,7 +150,7 @@ def test_the_timed_ticks_are_those_at_obstacles_whatever_the_watchdogs():
         (["--pose", 0, 1], "2 values for the 7 joints"),
         (["--pose", "nan"], "finite"),
         (["--pose", "up"], "takes numbers"),
-        (["--live", "--namespace", "left-arm"], "not a name that a ROS node"),
+        (["--live", "--node", "my-filter"], "not a name that a ROS node"),
         (["--live", "--seconds", "inf"], "--seconds must be"),
     ],
 )

@@ -39,6 +39,7 @@ class _Recorder:
 
     def __init__(self, node: Node) -> None:
         self.messages: list[tuple[int, str, bytes]] = []
+        self._began = 0  # ns; what was sent earlier and comes late must not precede the scene
         self._subscriptions = {
             topic: subscribe_raw(node, kind, topic, qos) for topic, (kind, qos) in _TOPICS.items()
         }
@@ -47,7 +48,8 @@ class _Recorder:
         for topic, subscription in self._subscriptions.items():
             with (handle := subscription.handle):
                 while taken := handle.take_message(subscription.msg_type, True):
-                    self.messages.append((taken[1]["source_timestamp"], topic, taken[0]))
+                    sent = max(taken[1]["source_timestamp"], self._began)
+                    self.messages.append((sent, topic, taken[0]))
 
     def take_until(self, done: threading.Event) -> None:
         while not done.wait(_POLL):
@@ -63,8 +65,8 @@ class _Recorder:
             time.sleep(_POLL)
             self.take()
         latest = {topic: data for _, topic, data in self.messages}
-        now = max(sent for sent, _, _ in self.messages)
-        self.messages = [(now, topic, data) for topic, data in latest.items()]
+        self._began = max(sent for sent, _, _ in self.messages)
+        self.messages = [(self._began, topic, data) for topic, data in latest.items()]
 
 
 @contextmanager
