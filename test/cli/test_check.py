@@ -114,6 +114,11 @@ def test_settings_that_give_up_the_guard_earn_warnings(check):
     assert "warning: report_only is set" in output and "warning: margin is 0" in output
 
 
+def test_a_mistake_in_the_scene_file_names_it(check, tmp_path):
+    output = check(*scene_file(tmp_path, "obstacles: {wall: {shape: cube}}"), code=2)
+    assert "obstacles.wall.shape" in output and "ma scène.yaml" in output
+
+
 def test_a_filter_that_checks_nothing_is_a_fault(check, arm):
     assert "FAULT: no pair is checked" in check(*arm, "-p", "use_table:=false", code=1)
 

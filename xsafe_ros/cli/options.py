@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from xsafe_ros.control.configuration import Configuration, settings_from
 from xsafe_ros.control.fixed_scene import GROUPS
 from xsafe_ros.control.parameter_file import read_parameters
-from xsafe_ros.errors import ParameterError
+from xsafe_ros.errors import ParameterError, XSafeError
 from xsafe_ros.model.robot import ModelWarning
 from xsafe_ros.nodes.filter_settings import TopicSettings
 
@@ -58,7 +58,11 @@ def load(source: str, args: argparse.Namespace) -> Loaded:
         raise ParameterError(f"unknown parameter '{name}'")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ModelWarning)
-        configuration = Configuration.load(source, args.namespace, **overrides)
+        try:
+            configuration = Configuration.load(source, args.namespace, **overrides)
+        except XSafeError as error:  # which would blame the first file alone
+            both = f" (read together with {args.scene})" if args.scene else ""
+            raise type(error)(f"{error}{both}") from None
     settings_from(TopicSettings, configuration.values)  # the node checks these too
     remarks = [str(each.message) for each in caught if each.category is ModelWarning]
     return Loaded(source, configuration, remarks)
