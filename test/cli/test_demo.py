@@ -4,6 +4,7 @@ import re
 import signal
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -36,11 +37,12 @@ def stat_of(pid):
 def recorded(tmp_path_factory):
     """The result of one whole demo, and its bag."""
     bag = tmp_path_factory.mktemp("demo") / "run"
-    command = [*DEMO, "--record", bag]
+    command = [*DEMO, "--record", bag] if find_spec("rosbags") else DEMO
     return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=900), bag
 
 
 def test_a_recording_of_the_demo_replays_to_a_report(recorded, tmp_path, capsys):
+    pytest.importorskip("rosbags")
     # On a loaded machine the recording has gaps, which are not what this is about.
     patient = ["-p", "joint_state_timeout:=60", "-p", "target_timeout:=0"]
     assert main(["replay", str(recorded[1]), *patient, "-o", str(tmp_path / "run.html")]) == 0

@@ -8,8 +8,6 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from rosbags.rosbag2 import CompressionMode
-from rosbags.typesys import Stores, get_typestore
 from support import bags
 from support.bags import SCENE, STATES, TARGETS
 from support.control_loop import READY, turned
@@ -60,7 +58,7 @@ def test_every_form_of_a_bag_gives_the_same_decisions(tmp_path, replay):
     events = bags.run(turned(-0.6), 1.0, [BALL])
     mcap = bags.write(tmp_path / "à b", events)
     sqlite = bags.write(tmp_path / "é f", events, "SQLITE3")
-    packed = bags.write(tmp_path / "packed", events, "SQLITE3", CompressionMode.FILE)
+    packed = bags.write(tmp_path / "packed", events, "SQLITE3", "FILE")
     with sqlite3.connect(sqlite / "é f.db3") as database:  # as Humble writes it
         database.execute("DELETE FROM message_definitions")
     outputs = [replay(bag) for bag in (mcap, mcap / "à b.mcap", sqlite, sqlite / "é f.db3", packed)]
@@ -115,7 +113,7 @@ def test_topics_can_be_named_and_targets_be_of_any_type(tmp_path, replay):
 
 
 def test_markers_are_read_by_the_definition_in_the_bag(tmp_path, replay):
-    foxy = get_typestore(Stores.ROS2_FOXY)
+    foxy = bags.FOXY_TYPES
     touching = bags.ball("old", (0.33, 0.0, 0.2), types=foxy)
     events = [(0.0, SCENE, bags.scene(touching, types=foxy)), *SHORT[1:]]
     replay(bags.write(tmp_path / "bag", events, types=foxy))

@@ -3,14 +3,17 @@
 import dataclasses
 
 import numpy as np
-from rosbags.rosbag2 import CompressionFormat, StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
+import pytest
 
 from support.control_loop import INTO_TABLE, READY
 
+rosbag2 = pytest.importorskip("rosbags.rosbag2")  # rosdep does not install it
+typesys = pytest.importorskip("rosbags.typesys")
+
 JOINTS = [f"joint{number}" for number in range(1, 8)]
 START = 1_700_000_000 * 10**9  # ns
-TYPES = get_typestore(Stores.ROS2_JAZZY)
+TYPES = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
+FOXY_TYPES = typesys.get_typestore(typesys.Stores.ROS2_FOXY)
 TARGETS, STATES, SCENE = "/policy/joint_targets", "/joint_states", "/scene/objects"
 
 
@@ -62,9 +65,9 @@ def run(goal=INTO_TABLE, seconds=1.6, markers=(), make_target=target):
 
 def write(folder, events, storage="MCAP", compression=None, types=TYPES):
     """Returns the folder. In place of a message there may be its type and its bytes."""
-    writer = Writer(folder, version=8, storage_plugin=StoragePlugin[storage])
+    writer = rosbag2.Writer(folder, version=8, storage_plugin=rosbag2.StoragePlugin[storage])
     if compression:
-        writer.set_compression(compression, CompressionFormat.ZSTD)
+        writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
     connections = {}
     with writer:
         for time, topic, content in sorted(events, key=lambda event: event[0]):
