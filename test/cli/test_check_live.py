@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from support.control_loop import READY, xarm7
-from support.filter_rig import JOINTS, Rig, trajectory
+from support.filter_rig import COLD_START, JOINTS, Rig, trajectory
 from support.ros import Graph, wait_for
 from trajectory_msgs.msg import JointTrajectory
 
@@ -136,9 +136,9 @@ def test_slow_feedback_is_named(expect):
 def test_a_remapped_filter_with_no_scene_and_other_joint_names(rig, expect):
     remaps = ("__ns:=/left", "joint_states:=/xarm/states", "policy/joint_targets:=/vla/action")
     words = [word for remap in remaps for word in ("-r", remap)]
-    child = rig.graph.start(
-        "xsafe_ros.nodes.filter_node", *words, "-p", "autostart:=true", "-p", "rate:=20"
-    )
+    words += ["-p", "autostart:=true", "-p", "rate:=20", "-p", "joint_state_timeout:=30.0"]
+    child = rig.graph.start("xsafe_ros.nodes.filter_node", *words)
+    child.wait_for_output("no_joint_state", COLD_START)
     probe, names = rig.graph.node, [f"L_{name}" for name in JOINTS]
     states = probe.create_publisher(JointState, "/xarm/states", 1)
     timers = [
