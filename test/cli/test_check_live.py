@@ -151,7 +151,7 @@ def test_a_remapped_filter_with_no_scene_and_other_joint_names(rig, expect):
         "FAULT: joint names do not match: the robot of 'xarm7' needs joint1,",
         "/xarm/states has positions for L_joint1,",
         "FAULT: a target on /vla/action does not fit the robot of 'xarm7': unknown joint",
-        "FAULT: the filter reports no_joint_state",
+        "FAULT: the filter reports bad_target: unknown joint",
         words=["--namespace", "/left"],
     )
     timers[1].cancel()  # a bad target would take the status for itself

@@ -30,7 +30,7 @@ def inspect(loaded: Loaded, namespace: str, name: str, seconds: float) -> list[S
         listener.subscribe(*wiring.states, lambda m: traffic.on_state(monotonic(), m))
         listener.subscribe(*wiring.status, lambda m: traffic.on_status(monotonic(), m))
         listener.subscribe(*wiring.targets, lambda m: traffic.on_target(kind, m))
-        listener.listen(seconds, until=lambda: traffic.has_states or bool(traffic.status))
+        listener.listen(seconds, until=lambda: _is_connected(wiring, traffic))
         listener.listen(seconds)
         end, wiring = monotonic(), look()
         sections = [_topics(wiring, loaded.configuration, traffic.status)]
@@ -74,6 +74,12 @@ def _no_filter(wiring: Wiring, domain: int) -> str:
     if others:
         hint = f"found {', '.join(others)}, so give --namespace or --node"
     return f"no node {wiring.node} in ROS domain {domain}; {hint}"
+
+
+def _is_connected(wiring: Wiring, traffic: Traffic) -> bool:
+    """Whether each stream that should flow has begun to, which can take a second."""
+    awaits_states = _is_fed(wiring, wiring.states) and not traffic.has_states
+    return not awaits_states and (bool(traffic.status) or not wiring.is_running)
 
 
 def _is_fed(wiring: Wiring, port: Port) -> bool:
