@@ -19,6 +19,7 @@ from xsafe_ros.control.policy import Policy
 from xsafe_ros.control.reference import Point
 from xsafe_ros.control.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
+from xsafe_ros.control.step_probe import StepProbe
 from xsafe_ros.control.targets import Target
 from xsafe_ros.control.tool_speed import Tools
 from xsafe_ros.control.tracking import Tracking
@@ -73,6 +74,7 @@ class Controller:
         self.joint_states = JointStates(guard.robot, settings)
         self.driver_hold = DriverHold()
         self.backlog = Backlog()
+        self.probe = StepProbe(guard)
         self.incidents: dict[Key, Cause] = {}
         self._tools = Tools(guard.robot, settings.tool_links)
         self._retreat: _Retreat | None = None
@@ -258,7 +260,9 @@ class Controller:
         if self._way_out:
             return self._back_off(motion, self._way_out)
         aim, ranges = self._policy.arm_aim(motion.q), self._grippers.ranges
-        wish, state, detail = corrected(self.guard, motion, motion.within_speed(wish), aim, ranges)
+        asked = motion.within_speed(wish)
+        wish, state, detail = corrected(self.guard, motion, asked, aim, ranges)
+        self.probe.note(motion.q, aim, asked, wish, state)
         cause = None if state is Status.FREE else Cause(Key.CORRECTED, detail)
         self._correcting = cause is not None
         outcome = motion.steer(wish, self._grippers.ranges)

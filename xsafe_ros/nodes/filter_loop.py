@@ -21,6 +21,7 @@ from xsafe_ros.nodes.lifecycle import ManagedNode
 from xsafe_ros.nodes.messages import TARGET_TYPES
 from xsafe_ros.nodes.scene_intake import SceneIntake
 from xsafe_ros.nodes.twin_markers import TwinMarkers, View
+from xsafe_ros.nodes.view_feed import ViewFeed
 from xsafe_ros.safeguard.filter import SafetyFilter
 
 # Best effort matches every publisher, and never delivers an old message late as if it were new.
@@ -69,6 +70,7 @@ class FilterLoop:
         undo.callback(SceneIntake(node, "scene/objects", controller.scene, positions).close)
         undo.callback(CloudIntake(node, "scene/points", controller.scene, positions).close)
         undo.callback(TwinMarkers(node, "xsafe/markers", robot, self._view).close)
+        undo.callback(ViewFeed(node, controller, topics.target_type, self._following).close)
 
     @property
     def guard(self) -> SafetyFilter:
@@ -144,6 +146,10 @@ class FilterLoop:
             self.controller.refuse_target(str(error))
         else:
             self.controller.receive_target(self._node.now(), target)
+
+    def _following(self) -> bool:
+        tick = self.tick
+        return bool(tick and tick.following) and self._node.phase == "active"
 
     def _view(self) -> View:
         measured = self.controller.joint_states.positions(self._node.now())

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 from rclpy.node import Node
-from scipy.spatial import ConvexHull
 from visualization_msgs.msg import MarkerArray
 
 from xsafe_ros.control.markers import Action, Kind, Marker
@@ -18,16 +17,13 @@ from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Cylinder, Shape, Sphere
 from xsafe_ros.model.voxels import Spheres, Voxels
 from xsafe_ros.nodes.marker_messages import Colour, write_drawing
+from xsafe_ros.nodes.triangles import triangles
 
 _PERIOD = 0.2  # s
 _ROBOT = (0.3, 0.6, 0.9, 0.6)
 _OBSTACLE = (0.7, 0.7, 0.7, 0.6)
 _NEAREST = (1.0, 0.5, 0.0, 0.8)
 _WALL = (0.7, 0.7, 0.7, 0.05)  # faint, as the workspace's walls surround everything
-_BALL = np.array(
-    [(x, y, z) for x in (-1, 0, 1) for y in (-1, 0, 1) for z in (-1, 0, 1) if x or y or z], float
-)
-_BALL /= np.linalg.norm(_BALL, axis=1, keepdims=True)
 
 
 class View(NamedTuple):
@@ -115,13 +111,5 @@ def _primitive(shape: Shape) -> Marker | None:
 
 def _hull_triangles(pieces: Pieces) -> np.ndarray:
     """(n, 3) corners, three for each triangle."""
-    corners = []
-    for vertices, radius in pieces:
-        if radius or len(vertices) < 4:
-            vertices = (vertices[:, None] + max(radius, 1e-4) * _BALL).reshape(-1, 3)
-        hull = ConvexHull(vertices, qhull_options="QJ")  # joggled, so that a flat one works
-        a, b, c = vertices[hull.simplices].transpose(1, 0, 2)
-        outward = (np.cross(b - a, c - a) * hull.equations[:, :3]).sum(axis=1) > 0
-        triangles = np.where(outward[:, None], hull.simplices, hull.simplices[:, ::-1])
-        corners.append(vertices[triangles.ravel()])
-    return np.concatenate(corners)
+    vertices, faces = triangles(pieces)
+    return vertices[faces.ravel()]

@@ -120,6 +120,13 @@ class SafetyFilter:
         self._load(self._world, other_joints)
         return self._corrector.polytope(start, end)
 
+    def last_region(self, q: np.ndarray) -> tuple[Polytope, np.ndarray]:
+        """For display: the cuts and the ray of the step from q that `filter` has just taken.
+
+        Unlike `polytope` it samples nothing, so it changes no later action, and claims no `passed`.
+        """
+        return self._stepper.last_region(q)
+
     def retreat(self, q: ArrayLike, other_joints: OtherJoints | None = None) -> np.ndarray:
         """A proved action towards the local polytope's Chebyshev centre; q in free space."""
         start = configuration(self.robot, "q", q)

@@ -83,6 +83,10 @@ class Stepper:
         self.world.prove(self._ray)
         return self._snapshot(q, self._grow(self._ray, budget) == PASSED)
 
+    def last_region(self, q: np.ndarray) -> tuple[Polytope, np.ndarray]:
+        """Copies of the polytope and the ray that the last step, from q, left behind."""
+        return self._snapshot(q), self._ray.copy()
+
     def retreat(self, q: np.ndarray) -> np.ndarray:
         """The proved part of the way to the Chebyshev centre of the polytope round q."""
         polytope = self.polytope(q, q, self.settings.step_budget)
