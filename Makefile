@@ -13,7 +13,7 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH PYTHONPATH RMW_IMPLEME
 
 .PHONY: demo test test-jazzy robots lint clean
 
-demo: $(VENV)/.has-ros $(VENV)/.has-replay
+demo: $(VENV)/.has-ros $(if $(filter --view,$(ARGS)),$(VENV)/.has-view) $(VENV)/.has-replay
 	$(BIN)/xsafe demo $(ARGS)
 
 test: $(VENV)/.has-$(WHEELS) $(VENV)/.has-test

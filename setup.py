@@ -35,7 +35,8 @@ JAZZY_WHEELS = [
     "ros-wheels-bootstrapper==0.1.2",
 ]
 BAGS = ["rosbags>=0.11"]
-TEST_TOOLS = ["gymnasium[mujoco]>=1.0", "hypothesis", "mink", "pytest>=7", *BAGS]
+VIEW = ["mink", "viser>=1.1.1,<2"]
+TEST_TOOLS = [*VIEW, "playwright", "gymnasium[mujoco]>=1.0", "hypothesis", "pytest>=7", *BAGS]
 LINTERS = ["mypy==2.5.0", "ruff==0.17.8"]  # pinned, because a new release brings new findings
 
 
@@ -85,6 +86,7 @@ setup(
         "replay": BAGS,
         "ros": ROS_WHEELS,
         "teleop": ["mink"],
+        "view": VIEW,
         "test": TEST_TOOLS,
         "dev": TEST_TOOLS + LINTERS,
     },
@@ -95,6 +97,7 @@ setup(
             "sim_arm = xsafe_ros.nodes.sim_arm:main",
             "teleop = xsafe_ros.nodes.teleop:main",
             "teleop_keyboard = xsafe_ros.nodes.teleop_keyboard:main",
+            "viewer = xsafe_ros.nodes.viewer.node:main",
             "xarm7_driver = xsafe_ros.nodes.xarm7_driver:main",
             "xarm7_emulator = xsafe_ros.nodes.xarm7_emulator:main",
             "xsafe = xsafe_ros.cli.main:main",

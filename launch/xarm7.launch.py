@@ -2,16 +2,19 @@
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from ament_index_python.packages import PackageNotFoundError, get_package_prefix
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
 
-from launch import LaunchContext, LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
 from xsafe_ros.arms.emulator.server import PORT, spare_address
-from xsafe_ros.errors import ParameterError
+from xsafe_ros.errors import ParameterError, XSafeError
 from xsafe_ros.model.resources import data_path
 from xsafe_ros.nodes.launching import temporary_files
+from xsafe_ros.nodes.published_description import urdf_for
 from xsafe_ros.nodes.shared_parameters import own_files, sim_arm_files
 
 ARMS = ("sim", "real", "emulator", "external")
@@ -25,6 +28,9 @@ ARGUMENTS = {
     "joint_states_topic": ("joint_states", "Where the driver publishes its joint states"),
     "namespace": ("", "Namespace of every node, and of every topic that has no leading slash"),
     "demo": ("false", "Also start a scripted policy that drives at a scene of its own"),
+    "viewer": ("false", "Also serve the live view, and open it in a browser"),
+    "rviz": ("false", "Also start RViz"),
+    "state_publisher": ("", "Start robot_state_publisher. Empty: where no other is likely to run"),
 }
 
 
@@ -36,7 +42,7 @@ def generate_launch_description() -> LaunchDescription:
     return LaunchDescription([*arguments, OpaqueFunction(function=nodes)])
 
 
-def nodes(context: LaunchContext) -> list[Node]:
+def nodes(context: LaunchContext) -> list[Action]:
     value = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     params_file = Path(value["params_file"]).expanduser()
     # A launch file that includes this one may have pushed a namespace of its own.
@@ -65,7 +71,46 @@ def nodes(context: LaunchContext) -> list[Node]:
     return [
         Node(executable="filter_node", name="xsafe", parameters=for_filter, **common),
         *(Node(executable=name, parameters=given, **common) for name, given in others.items()),
+        *displays(context, value, arm, namespace),
     ]
+
+
+def displays(
+    context: LaunchContext, value: dict[str, str], arm: str, namespace: str
+) -> list[Action]:
+    """What only shows the arm. The filter runs on if one of these is missing or exits."""
+    viewer, rviz = (IfCondition(value[name]).evaluate(context) for name in ("viewer", "rviz"))
+    # Another driver brings its own publisher, and arms in namespaces would clash on /tf.
+    alone = arm != "external" and (rviz or namespace == "/")
+    common = {"namespace": namespace, "output": "screen"}
+    actions: list[Action] = []
+    if viewer:
+        actions.append(Node(package="xsafe_ros", executable="viewer", **common))
+    if rviz:
+        configuration = str(data_path("config", "xsafe.rviz"))
+        actions.append(if_installed("rviz2", arguments=["-d", configuration], **common))
+    if IfCondition(value["state_publisher"] or str(alone)).evaluate(context):
+        try:
+            urdf = urdf_for(Path(value["params_file"]).expanduser(), namespace)
+        except XSafeError as error:
+            return [*actions, LogInfo(msg=f"not starting robot_state_publisher: {error}")]
+        parameters = [{"robot_description": ParameterValue(urdf, value_type=str)}]
+        remappings = [("joint_states", value["joint_states_topic"])]
+        actions.append(
+            if_installed(
+                "robot_state_publisher", parameters=parameters, remappings=remappings, **common
+            )
+        )
+    return actions
+
+
+def if_installed(package: str, **keywords: object) -> Action:
+    """The package's node of the same name."""
+    try:
+        get_package_prefix(package)
+    except PackageNotFoundError:
+        return LogInfo(msg=f"not starting {package}: that ROS package is not installed")
+    return Node(package=package, executable=package, **keywords)
 
 
 def chosen_arm(arm: str, robot_ip: str, demo: bool) -> str:

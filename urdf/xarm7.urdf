@@ -6,6 +6,8 @@
   Each inertia is that of the box round the hull: enough to simulate, not to identify.
 -->
 <robot name="xarm7">
+  <material name="white"><color rgba="0.9 0.9 0.9 1"/></material>
+
   <link name="world"/>
 
   <joint name="world_joint" type="fixed">
@@ -18,7 +20,7 @@
       <mass value="0.89"/>
       <inertia ixx="0.0031" iyy="0.0037" izz="0.0031" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link_base.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link_base.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link_base.obj"/></geometry></collision>
   </link>
 
@@ -35,7 +37,7 @@
       <mass value="2.4"/>
       <inertia ixx="0.0093" iyy="0.0077" izz="0.0058" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link1.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link1.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link1.obj"/></geometry></collision>
   </link>
 
@@ -52,7 +54,7 @@
       <mass value="1.9"/>
       <inertia ixx="0.014" iyy="0.0061" izz="0.011" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link2.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link2.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link2.obj"/></geometry></collision>
   </link>
 
@@ -69,7 +71,7 @@
       <mass value="1.6"/>
       <inertia ixx="0.006" iyy="0.0061" izz="0.0055" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link3.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link3.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link3.obj"/></geometry></collision>
   </link>
 
@@ -86,7 +88,7 @@
       <mass value="1.7"/>
       <inertia ixx="0.01" iyy="0.0075" izz="0.011" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link4.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link4.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link4.obj"/></geometry></collision>
   </link>
 
@@ -103,7 +105,7 @@
       <mass value="1.3"/>
       <inertia ixx="0.0073" iyy="0.0062" izz="0.0029" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link5.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link5.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link5.obj"/></geometry></collision>
   </link>
 
@@ -120,7 +122,7 @@
       <mass value="1.3"/>
       <inertia ixx="0.0025" iyy="0.0039" izz="0.004" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link6.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link6.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link6.obj"/></geometry></collision>
   </link>
 
@@ -137,7 +139,7 @@
       <mass value="0.17"/>
       <inertia ixx="0.00016" iyy="0.00011" izz="0.00023" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link7.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link7.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/link7.obj"/></geometry></collision>
   </link>
 
@@ -157,7 +159,7 @@
       <mass value="0.54"/>
       <inertia ixx="0.0011" iyy="0.0009" izz="0.00076" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/xarm_gripper_base_link.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/xarm_gripper_base_link.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/xarm_gripper_base_link.obj"/></geometry></collision>
   </link>
 
@@ -174,7 +176,7 @@
       <mass value="0.034"/>
       <inertia ixx="2.6e-05" iyy="9.5e-06" izz="1.8e-05" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/left_outer_knuckle.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/left_outer_knuckle.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/left_outer_knuckle.obj"/></geometry></collision>
   </link>
 
@@ -192,7 +194,7 @@
       <mass value="0.048"/>
       <inertia ixx="2.3e-05" iyy="2.3e-05" izz="8.6e-06" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/left_finger.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/left_finger.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/left_finger.obj"/></geometry></collision>
   </link>
 
@@ -210,7 +212,7 @@
       <mass value="0.023"/>
       <inertia ixx="1e-05" iyy="7.3e-06" izz="6.1e-06" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/left_inner_knuckle.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/left_inner_knuckle.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/left_inner_knuckle.obj"/></geometry></collision>
   </link>
 
@@ -228,7 +230,7 @@
       <mass value="0.034"/>
       <inertia ixx="2.7e-05" iyy="9.8e-06" izz="1.8e-05" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/right_outer_knuckle.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/right_outer_knuckle.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/right_outer_knuckle.obj"/></geometry></collision>
   </link>
 
@@ -246,7 +248,7 @@
       <mass value="0.048"/>
       <inertia ixx="2.3e-05" iyy="2.3e-05" izz="8.7e-06" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/right_finger.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/right_finger.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/right_finger.obj"/></geometry></collision>
   </link>
 
@@ -264,7 +266,7 @@
       <mass value="0.023"/>
       <inertia ixx="1e-05" iyy="7.5e-06" izz="6e-06" ixy="0" ixz="0" iyz="0"/>
     </inertial>
-    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/right_inner_knuckle.obj"/></geometry></visual>
+    <visual><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/right_inner_knuckle.obj"/></geometry><material name="white"/></visual>
     <collision><geometry><mesh filename="package://xsafe_ros/urdf/xarm7/right_inner_knuckle.obj"/></geometry></collision>
   </link>
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from xsafe_ros.arms.emulator.server import PORT, spare_address
-from xsafe_ros.cli import demo_stream
+from xsafe_ros.cli import demo_stream, demo_view
 from xsafe_ros.cli.demo_report import Figures, failures, table
 from xsafe_ros.cli.processes import Nodes, RunError, private_domain
 from xsafe_ros.nodes.bag_writer import check_bag_folder
@@ -24,6 +24,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=("sim", "emulator"),
         default="sim",
         help="emulator: the filtered run goes through xarm7_driver, the SDK and an emulated xArm",
+    )
+    parser.add_argument(
+        "--view",
+        action="store_true",
+        help="watch the filtered run in a browser, then drag the hand and the obstacles yourself",
     )
     parser.add_argument(
         "-p",
@@ -44,6 +49,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.record:
         check_bag_folder(args.record)
+    if args.view:
+        if args.arm != "sim":
+            raise RunError("--view needs --arm sim")
+        return demo_view.run(_as_arguments(*args.param, "autostart:=true"))
     print("A scripted policy drives a simulated xArm7")
     print("\n".join(f"  {number}. {leg.name}" for number, leg in enumerate(LEGS, 1)))
     print("Running without the filter ...", flush=True)

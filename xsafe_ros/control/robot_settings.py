@@ -52,9 +52,9 @@ class RobotSettings(Settings):
         srdf = self.robot_description_semantic or self.srdf or None
         load = Robot.from_xml if self.robot_description else Robot.load
         source = self.robot_description or self.robot
-        return load(source, joints or None, srdf, self.folders, self._xacro_values())
+        return load(source, joints or None, srdf, self.folders, self.xacro_values())
 
-    def _xacro_values(self) -> dict[str, str]:
+    def xacro_values(self) -> dict[str, str]:
         values = {}
         for entry in filter(None, self.xacro_args):
             name, separator, value = entry.partition(":=")

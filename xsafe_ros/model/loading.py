@@ -55,6 +55,17 @@ def robot_from_xml(
         return _build(_parse(text, None, locator, xacro_args), locator, joints, semantics)
 
 
+def description_root(
+    source: str, package_paths: Sequence[PathName], xacro_args: Mapping[str, object]
+) -> Element:
+    """The XML of a packaged robot, a file or a text, with its macros expanded."""
+    if source.lstrip("\ufeff \t\r\n").startswith("<"):
+        return _parse(source, None, Locator(Path.cwd(), package_paths), xacro_args)
+    packaged = source in PACKAGED_JOINTS
+    path = data_path("urdf", f"{source}.urdf") if packaged else _find(source, package_paths)
+    return _parse(read_xml_text(path), path, Locator(path.parent, package_paths), xacro_args)
+
+
 def _load_packaged(name: str, joints: Sequence[str] | None, srdf: PathName | None) -> Robot:
     path = data_path("urdf", f"{name}.urdf")
     links = urdf.read_links(parse_xml(read_xml_text(path)), Locator(path.parent))

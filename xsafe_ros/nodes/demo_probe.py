@@ -35,6 +35,7 @@ class Probe:
             node.create_subscription(DiagnosticStatus, f"{arm}/status", self._on_arm, _STREAM)
         node.create_subscription(DiagnosticStatus, "xarm7_driver/status", self._on_driver, _STREAM)
         node.create_subscription(DiagnosticStatus, "xsafe/status", self._on_filter, _STREAM)
+        node.create_subscription(DiagnosticStatus, "viewer/status", self._on_viewer, _STREAM)
         node.create_subscription(String, LEG_TOPIC, self._on_leg, LATCHED)
 
     def listen(self) -> None:
@@ -65,6 +66,9 @@ class Probe:
 
     def _on_filter(self, message: DiagnosticStatus) -> None:
         self.recording.filter.append({item.key: item.value for item in message.values})
+
+    def _on_viewer(self, message: DiagnosticStatus) -> None:
+        self.recording.viewer = {item.key: item.value for item in message.values}
 
     def _on_leg(self, message: String) -> None:
         self.recording.done = message.data == DONE

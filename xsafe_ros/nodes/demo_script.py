@@ -89,6 +89,7 @@ class Recording:
         arm: The values of each status of the simulated arm.
         filter: The same for the filter; empty in a run without it.
         driver: The same for the driver; empty unless the arm is the emulator.
+        viewer: The values of the viewer's last status, if there is a viewer.
         done: Whether the script has ended.
     """
 
@@ -97,4 +98,5 @@ class Recording:
     arm: list[dict[str, str]] = field(default_factory=list)
     filter: list[dict[str, str]] = field(default_factory=list)
     driver: list[dict[str, str]] = field(default_factory=list)
+    viewer: dict[str, str] = field(default_factory=dict)
     done: bool = False

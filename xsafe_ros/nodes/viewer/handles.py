@@ -42,12 +42,12 @@ class Handles:
     ) -> None:
         self._robot, self._steering = robot, steering
         self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._moved: set[viser.TransformControlsHandle] = set()
+        self._moved: set[str] = set()
         self._q = np.zeros(robot.dof)
         self._goal: np.ndarray | None = None
         self._bodies: Mapping[str, Body] = {}
         self._selected = ""
-        self._hands: dict[viser.TransformControlsHandle, InverseKinematics] = {}
+        self._hands: list[tuple[viser.TransformControlsHandle, InverseKinematics]] = []
         self._problem = ""
         for index, tool in enumerate(tools):
             try:
@@ -55,14 +55,15 @@ class Handles:
             except XSafeError as error:
                 self._problem = f"The hand cannot be dragged: {error}"
             else:
-                self._hands[self._handle(server, f"hand{index}")] = solver
+                self._hands.append((self._handle(server, f"hand{index}"), solver))
         self._object = self._handle(server, "object")
         self._note = server.gui.add_html("")
         self._buttons = server.gui.add_button_group("", ["Let go", "Add a box"], visible=False)
         self._buttons.on_click(lambda _: self._later(self._press, self._buttons.value))
 
     def remove(self) -> None:
-        for element in (*self._hands, self._object, self._note, self._buttons):
+        hands = (handle for handle, _ in self._hands)
+        for element in (*hands, self._object, self._note, self._buttons):
             element.remove()
 
     def select(self, name: str) -> None:
@@ -78,11 +79,12 @@ class Handles:
             event = self._events.get()
             if allowed:
                 event()
-        moved, self._moved = self._moved, set()
+        moved = self._moved.copy()
+        self._moved.clear()
         self._update_hands(allowed and not steering.rival, moved)
         marker = as_marker(bodies.get(self._selected)) if allowed else None
         self._object.visible = marker is not None
-        if marker and self._object in moved and (pose := _pose(self._object)):
+        if marker and self._object.name in moved and (pose := _pose(self._object)):
             steering.send_object(marker._replace(position=pose[0], orientation=pose[1]))
         self._buttons.visible = allowed
         self._note.content = note(self._explanation())
@@ -94,18 +96,18 @@ class Handles:
             return f"{self._steering.rival} is steering the arm. Click an obstacle to move it."
         return self._problem or _HELP
 
-    def _update_hands(self, allowed: bool, moved: set[viser.TransformControlsHandle]) -> None:
+    def _update_hands(self, allowed: bool, moved: set[str]) -> None:
         if not allowed:
             self._goal = None
-        for handle, solver in self._hands.items():
+        for handle, solver in self._hands:
             handle.visible = allowed
-            if allowed and handle in moved and (pose := _pose(handle)):
+            if allowed and handle.name in moved and (pose := _pose(handle)):
                 start = self._q if self._goal is None else self._goal
                 self._goal = solver.solve(start, pose_matrix(*pose), _ITERATIONS)
         if self._goal is not None:
             self._steering.send_target(self._goal)
         elif allowed:
-            for handle, solver in self._hands.items():
+            for handle, solver in self._hands:
                 place(handle, solver.pose(self._q))
 
     def _select(self, name: str) -> None:
@@ -135,7 +137,7 @@ class Handles:
         handle = server.scene.add_transform_controls(
             f"/handles/{name}", scale=0.14, depth_test=False, visible=False
         )
-        handle.on_update(lambda _: self._events.put(lambda: self._moved.add(handle)))
+        handle.on_update(lambda _: self._later(self._moved.add, handle.name))
         return handle
 
 

@@ -10,6 +10,7 @@ import webbrowser
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import TypeVar
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
@@ -17,17 +18,20 @@ from rclpy.node import Node
 from std_msgs.msg import UInt8MultiArray
 
 from xsafe_ros.errors import XSafeError
+from xsafe_ros.model.robot import Robot
 from xsafe_ros.nodes import view_format
 from xsafe_ros.nodes.node_parameters import NodeParameters
 from xsafe_ros.nodes.running import run
 from xsafe_ros.nodes.view_feed import LATCHED, LATEST
-from xsafe_ros.nodes.view_format import Body, Pose
+from xsafe_ros.nodes.view_format import Body, Pose, Wiring
 from xsafe_ros.nodes.viewer.steering import Steering
 from xsafe_ros.parameters import Settings, parameter
 
 STATUS_TOPIC = "viewer/status"
 _FRAME_PERIOD, _LOOK_PERIOD = 0.05, 0.5  # s between frames, and between looks at the graph
 _SILENCE = 2.0  # s after which the filter counts as gone
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -59,9 +63,9 @@ class Viewer(Node):
         self._pose_at = self._status_at = -math.inf
         self._unreadable: dict[str, str] = {}
 
-        self._listen(view_format.ROBOT_TOPIC, self._on_robot)
-        self._listen(view_format.SCENE_TOPIC, self._on_scene)
-        self._listen(view_format.POSE_TOPIC, self._on_pose)
+        self._listen(view_format.ROBOT_TOPIC, view_format.read_robot, self._on_robot)
+        self._listen(view_format.SCENE_TOPIC, view_format.read_scene, self._on_scene)
+        self._listen(view_format.POSE_TOPIC, view_format.read_pose, self._on_pose)
         self._statuses = self.create_subscription(
             DiagnosticStatus, "xsafe/status", self._on_status, LATEST
         )
@@ -78,19 +82,21 @@ class Viewer(Node):
         self._undo.close()
         super().destroy_node()
 
-    def _listen(self, topic: str, callback: Callable[[bytes], None]) -> None:
+    def _listen(self, topic: str, read: Callable[[bytes], T], use: Callable[[T], None]) -> None:
         def guarded(message: UInt8MultiArray) -> None:
             self._unreadable.pop(topic, None)
             try:
-                callback(bytes(message.data))
+                content = read(bytes(message.data))
             except (ValueError, TypeError, LookupError, struct.error) as error:
                 self._unreadable[topic] = f"a message on {topic} cannot be read: {error}"
+            else:
+                use(content)
 
         qos = LATEST if topic == view_format.POSE_TOPIC else LATCHED
         self.create_subscription(UInt8MultiArray, topic, guarded, qos)
 
-    def _on_robot(self, data: bytes) -> None:
-        robot, wiring = view_format.read_robot(data)
+    def _on_robot(self, content: tuple[Robot, Wiring]) -> None:
+        robot, wiring = content
         if self._steering:
             self._steering.close()
         self._steering, self._dof = Steering(self, wiring, robot.joint_names), robot.dof
@@ -98,12 +104,11 @@ class Viewer(Node):
         self._page.set_robot(robot, wiring.tools, self._steering)
         self._page.set_bodies(self._bodies or [])
 
-    def _on_scene(self, data: bytes) -> None:
-        self._bodies = view_format.read_scene(data)
+    def _on_scene(self, bodies: list[Body]) -> None:
+        self._bodies = bodies
         self._page.set_bodies(self._bodies)
 
-    def _on_pose(self, data: bytes) -> None:
-        pose = view_format.read_pose(data)
+    def _on_pose(self, pose: Pose) -> None:
         if pose.q is None or len(pose.q) == self._dof:  # or else its robot is still on the way
             self._pose, self._pose_at = pose, time.monotonic()
 

@@ -29,6 +29,7 @@ class Page:
         self._server = server = _Server(host, port, label="xsafe", verbose=False)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{server.get_port()}"
         server.gui.configure_theme(show_logo=False, show_share_button=False)
+        _light(server.scene)
         self._panels, self._history = Panels(server.gui), History()
         self._world: World | None = None
         self._handles: Handles | None = None
@@ -80,6 +81,15 @@ class Page:
         for camera in (self._server.initial_camera, *(each.camera for each in visitors)):
             for name, value in view.items():
                 setattr(camera, name, value)
+
+
+def _light(scene: viser.SceneApi) -> None:
+    """Plain lights and no shadows: the browser may share a computer with the filter, and no GPU."""
+    scene.configure_environment_map(None)
+    scene.configure_default_lights(enabled=False, cast_shadow=False)
+    scene.add_light_ambient("/lights/ambient", intensity=1.3)
+    scene.add_light_directional("/lights/key", intensity=2.0, position=(1.0, -0.3, 2.0))
+    scene.add_light_directional("/lights/fill", intensity=0.6, position=(-1.0, 1.5, 0.3))
 
 
 def _check_host(host: str) -> None:

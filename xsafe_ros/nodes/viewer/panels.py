@@ -126,7 +126,8 @@ class Panels:
             self._joints = polytope_slice.telling_joints(step, self._joints)
         self._slice.content = polytope_slice.picture(step, self._chosen(), self._names)
         for index, plot in enumerate(self._plots):
-            plot.data = (columns[0], *columns[1 + 2 * index : 3 + 2 * index])
+            curves = columns[[0, 1 + 2 * index, 2 + 2 * index]]
+            plot.data = tuple(curves[:, ~np.isnan(curves).any(axis=0)])  # a NaN blanks a plot
 
     def _chosen(self) -> tuple[int, int]:
         """The user's joints, filled up with the automatic ones."""
@@ -151,7 +152,7 @@ def _plot(gui: viser.GuiApi, title: str, curves: Mapping[str, str]) -> viser.Gui
     )
     scales: Any = {"x": {"time": False, "range": (-_SPAN, 0)}}
     if title.endswith("%"):
-        scales["y"] = {"range": (0, 105)}
+        scales["y"] = {"range": (0, 110)}
     axes: Any = ({"size": 26}, {"size": 40})
     return gui.add_uplot(
         (np.zeros(1),) * 3, series, scales=scales, axes=axes, legend={"show": False}, height=140

@@ -13,6 +13,7 @@ from visualization_msgs.msg import MarkerArray
 from xsafe_ros.control.markers import Marker
 from xsafe_ros.nodes.marker_messages import write_drawing
 from xsafe_ros.nodes.messages import TARGET_TYPES
+from xsafe_ros.nodes.view_feed import LATCHED
 from xsafe_ros.nodes.view_format import Wiring
 
 _SIMULATOR, _DRIVER = "sim_arm", "xarm7_driver"
@@ -43,7 +44,7 @@ class Steering:
         elif self._targets is None:
             kind: Any = TARGET_TYPES[wiring.target_type][0]
             self._targets = node.create_publisher(kind, wiring.targets, 1)
-            self._objects = node.create_publisher(MarkerArray, wiring.scene, 10)
+            self._objects = node.create_publisher(MarkerArray, wiring.scene, LATCHED)
 
     def close(self) -> None:
         for publisher in filter(None, (self._targets, self._objects)):

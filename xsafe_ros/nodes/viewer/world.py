@@ -67,6 +67,15 @@ class World:
             mesh = triangles(link.pieces)
             self._links[link.name] = _Part(link.pieces, mesh, _ARM, self._mesh("arm/", mesh, _ARM))
             self._ghosts[link.name] = self._mesh("ghost/", mesh, GHOST, 0.22)
+        lines = np.linspace(-1.0, 1.0, 21)  # a grid of 10 cm on the plane z = 0
+        grid = np.array([[(at, end, 5e-4) for end in (-1, 1)] for at in lines])
+        scene.add_line_segments(
+            "/world/grid",
+            np.concatenate([grid, grid[:, :, [1, 0, 2]]]),
+            (205, 209, 214),
+            thickness=1,
+            thickness_units="screen",
+        )
         self._gap = scene.add_line_segments(
             "/world/gap", np.zeros((1, 2, 3)), (201, 42, 42), thickness=4, thickness_units="screen"
         )
@@ -184,8 +193,8 @@ class World:
             color=colour,
             opacity=opacity,
             flat_shading=True,
-            cast_shadow=opacity is None,
-            receive_shadow=opacity is None,
+            cast_shadow=False,
+            receive_shadow=False,
         )
 
 
