@@ -29,6 +29,7 @@ TOPICS = {
 ARGUMENTS = {
     "params_file": ("", "The filter's parameters: a path, or xarm7, panda or aloha"),
     "sim": ("false", "Also start a simulated arm"),
+    "viewer": ("false", "Also serve the live view, and open it in a browser"),
     "namespace": ("", "Namespace of every node, and of every topic that has no leading slash"),
     **{name: ("", description) for name, description in OVERRIDES.items()},
     **{name: (topic, f"The topic to use for {topic}") for name, topic in TOPICS.items()},
@@ -65,6 +66,10 @@ def nodes(context: LaunchContext) -> list[Node]:
     if IfCondition(given["sim"]).evaluate(context):
         shared = temporary_files(sim_arm_files(files[0], namespace)) if files else []
         started.append(node("sim_arm", [*shared, {**overrides, "autostart": True}]))
+    if IfCondition(given["viewer"]).evaluate(context):  # the filter runs on if this exits
+        started.append(
+            Node(package="xsafe_ros", executable="viewer", namespace=namespace, output="screen")
+        )
     return started
 
 

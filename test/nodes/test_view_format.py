@@ -20,7 +20,7 @@ CORNERS = np.array([(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)]) * 0.3
 
 
 def test_a_robot_arrives_with_its_kinematics_and_shapes():
-    wiring = Wiring("/a", "/b", "/c", "/d", "/e", "joint_state", ["link_tcp"])
+    wiring = Wiring("/a", "/b", "/c", "/d", "/e", "joint_state", ["link_tcp"], "xsafe")
     robot, heard = view_format.read_robot(view_format.write_robot(xarm7(), wiring))
     assert heard == wiring
     closed = {"drive_joint": 0.6}

@@ -1,6 +1,7 @@
 """The page may move the simulated arm, and no other."""
 
 import contextlib
+import time
 
 import numpy as np
 import pytest
@@ -14,7 +15,9 @@ from xsafe_ros.nodes.messages import TARGET_TYPES
 from xsafe_ros.nodes.view_format import Wiring
 from xsafe_ros.nodes.viewer.steering import Steering
 
-WIRING = Wiring("/targets", "/scene", "/states", "/commands", "/grip", "joint_trajectory", [])
+WIRING = Wiring(
+    "/targets", "/scene", "/states", "/commands", "/grip", "joint_trajectory", [], "test_probe"
+)
 
 
 @pytest.fixture
@@ -69,12 +72,22 @@ def test_what_may_be_a_real_arm_ends_the_steering_before_the_next_target(graph, 
         wait_for(lambda: sum(map(graph.node.count_publishers, ("/targets", "/scene"))) == 0)
 
 
-def test_it_does_not_fight_a_policy(graph):
+@pytest.mark.parametrize(
+    "join",
+    [
+        lambda node: node.create_publisher(JointTrajectory, "/targets", 1),
+        lambda node: node.create_subscription(JointTrajectory, "/targets", print, 1),
+    ],
+)
+def test_no_target_goes_out_beside_a_policy_or_to_a_stranger(graph, join):
     heard = graph.record(JointTrajectory, "/targets")
     with simulated(graph) as steering:
-        with node(graph, "policy") as policy:
-            policy.create_publisher(JointTrajectory, "/targets", 1)
-            wait_for(lambda: steering.look() or steering.rival == "policy")
-            steering.send_target(READY + 1)
         wait_for(lambda: steering.send_target(READY) or heard)
-    assert np.array_equal(heard[0].points[0].positions, READY)
+        with node(graph, "stranger") as stranger:
+            join(stranger)
+            wait_for(lambda: steering.look() or "stranger" in steering.target_refusal)
+            for _ in range(20):
+                steering.send_target(READY + 1)
+                time.sleep(0.005)
+        wait_for(lambda: steering.send_target(READY * 0) or not any(heard[-1].points[0].positions))
+    assert all(message.points[0].positions[0] == 0 for message in heard)

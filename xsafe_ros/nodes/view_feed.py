@@ -76,7 +76,7 @@ class ViewFeed:
             self._robot_sent, robot = True, self._controller.guard.robot
             topics = map(self._node.resolve_topic_name, _WIRED)
             tools = Tools(robot, self._controller.settings.tool_links).links
-            wiring = Wiring._make([*topics, self._target_type, list(tools)])
+            wiring = Wiring._make([*topics, self._target_type, list(tools), self._node.get_name()])
             self._robots.publish(_message(view_format.write_robot(robot, wiring)))
 
     def _send_scene(self) -> None:

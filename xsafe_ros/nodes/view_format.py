@@ -30,7 +30,7 @@ _GEOMETRY = struct.Struct("<II")  # pieces, and whether they are boxes given by 
 
 
 class Wiring(NamedTuple):
-    """The filter's topics after remapping, the type of its targets, and the robot's tools."""
+    """The filter's topics after remapping, its type of target, its tools and its node's name."""
 
     targets: str
     scene: str
@@ -39,6 +39,7 @@ class Wiring(NamedTuple):
     gripper_commands: str
     target_type: str
     tools: list[str]
+    node: str
 
 
 class Body(NamedTuple):

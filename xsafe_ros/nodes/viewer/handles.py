@@ -81,7 +81,7 @@ class Handles:
                 event()
         moved = self._moved.copy()
         self._moved.clear()
-        self._update_hands(allowed and not steering.rival, moved)
+        self._update_hands(allowed and not steering.target_refusal, moved)
         marker = as_marker(bodies.get(self._selected)) if allowed else None
         self._object.visible = marker is not None
         if marker and self._object.name in moved and (pose := _pose(self._object)):
@@ -92,8 +92,8 @@ class Handles:
     def _explanation(self) -> str:
         if self._steering.refusal:
             return f"Nothing can be dragged: {self._steering.refusal}."
-        if self._steering.rival:
-            return f"{self._steering.rival} is steering the arm. Click an obstacle to move it."
+        if self._steering.target_refusal:
+            return f"The hand cannot be dragged: {self._steering.target_refusal}."
         return self._problem or _HELP
 
     def _update_hands(self, allowed: bool, moved: set[str]) -> None:
@@ -119,8 +119,7 @@ class Handles:
         self._selected = ""
         if button == "Let go":
             self._goal = None
-            if not self._steering.rival:
-                self._steering.send_target(self._q)
+            self._steering.send_target(self._q)
             return
         numbers = range(len(self._bodies) + 1)
         number = next(n for n in numbers if _NEW_BOX._replace(id=n).name not in self._bodies)

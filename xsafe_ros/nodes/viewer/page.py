@@ -15,7 +15,7 @@ from xsafe_ros.nodes.viewer.steering import Steering
 from xsafe_ros.nodes.viewer.world import World
 
 _PANEL_PERIOD = 0.2  # s
-_EYE = np.array([1.05, -0.75, 0.55])  # from what the camera looks at, for each metre of arm
+_EYE = np.array([1.55, -0.45, 0.7])  # from what the camera looks at, for each metre of arm
 
 
 class _Server(viser.ViserServer):

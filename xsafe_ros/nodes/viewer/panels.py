@@ -46,6 +46,8 @@ def number(status: Values, key: str) -> float:
 def status_card(status: Values) -> str:
     state, cause = status.get("state", ""), status.get("cause", "")
     colour = "#c92a2a" if status.get("fault") else _COLOURS.get(state, "#868e96")
+    if status.get("report_only") == "true":
+        state, colour = f"report only: {state}", "#868e96"
     clearance = 1000 * number(status, "clearance")
     rows = {
         "Nearest pair": status.get("nearest_pair", ""),
@@ -151,8 +153,8 @@ def _plot(gui: viser.GuiApi, title: str, curves: Mapping[str, str]) -> viser.Gui
         *({"stroke": c, "width": 2, "points": {"show": False}} for c in curves.values()),
     )
     scales: Any = {"x": {"time": False, "range": (-_SPAN, 0)}}
-    if title.endswith("%"):
-        scales["y"] = {"range": (0, 110)}
+    # Soft limits, which take in zero but give way to the data.
+    scales["y"] = {"range": {"min": {"soft": 0, "mode": 1, "pad": 0}, "max": {"pad": 0.2}}}
     axes: Any = ({"size": 26}, {"size": 40})
     return gui.add_uplot(
         (np.zeros(1),) * 3, series, scales=scales, axes=axes, legend={"show": False}, height=140

@@ -25,11 +25,11 @@ class Steering:
 
     Attributes:
         refusal: Why nothing may be sent; empty if it may.
-        rival: Another node that publishes targets, which ours would fight with.
+        target_refusal: Why, even so, no target may be sent.
     """
 
     def __init__(self, node: Node, wiring: Wiring, joint_names: list[str]) -> None:
-        self.refusal, self.rival = "the graph is not known yet", ""
+        self.refusal, self.target_refusal = "the graph is not known yet", ""
         self._node, self._wiring, self._joint_names = node, wiring, joint_names
         self._targets: Publisher | None = None
         self._objects: Publisher | None = None
@@ -37,8 +37,7 @@ class Steering:
     def look(self) -> None:
         node, wiring = self._node, self._wiring
         self.refusal = self._why_not()
-        sources = [info.node_name for info in node.get_publishers_info_by_topic(wiring.targets)]
-        self.rival = next((name for name in sources if name != node.get_name()), "")
+        self.target_refusal = self._why_no_target()
         if self.refusal:
             self.close()
         elif self._targets is None:
@@ -53,7 +52,7 @@ class Steering:
 
     def send_target(self, q: np.ndarray) -> None:
         self.look()
-        if self._targets and not self.rival:
+        if self._targets and not self.target_refusal:
             self._targets.publish(self._target(q.tolist()))
 
     def send_object(self, marker: Marker) -> None:
@@ -77,6 +76,16 @@ class Steering:
                 if end.node_name != _SIMULATOR:
                     return f"{end.node_name} {verb} {topic}, and may be a real arm"
         return "" if sources else "the simulated arm is not running"
+
+    def _why_no_target(self) -> str:
+        node, topic = self._node, self._wiring.targets
+        for end in node.get_publishers_info_by_topic(topic):
+            if end.node_name != node.get_name():
+                return f"{end.node_name} is steering the arm"
+        for end in node.get_subscriptions_info_by_topic(topic):
+            if end.node_name not in (self._wiring.node, _SIMULATOR):
+                return f"{end.node_name} listens to {topic}, and may be a real arm"
+        return ""
 
     def _target(self, q: list[float]) -> Any:
         if self._wiring.target_type == "float64_multi_array":

@@ -19,7 +19,7 @@ from xsafe_ros.nodes.view_format import Body, Pose, read_pieces
 from xsafe_ros.nodes.viewer.nearest import nearest_points
 
 GHOST, NEAREST, HELD = (174, 62, 201), (253, 126, 20), (18, 184, 134)
-_ARM, _OBSTACLE, _GROUND = (116, 160, 215), (150, 156, 165), (228, 230, 233)
+_ARM, _OBSTACLE, _GROUND = (116, 160, 215), (150, 156, 165), (250, 251, 253)
 _GROUND_WIDTH = 1.5  # m from which an obstacle is drawn pale, as a floor or a wall
 _MOST_NODES = 150  # further obstacles share one mesh, as a browser is slow with thousands
 _GHOST_GAP = 1e-3  # m; a link that is nearer to its target has no ghost
