@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import threading
 
 import pytest
 
@@ -46,3 +47,30 @@ def visit(url, width=1000, height=700):
             yield page
         finally:
             browser.close()
+
+
+@contextlib.contextmanager
+def light_visit(url):
+    """A websocket that viser takes for a page, and that throws away all it is sent."""
+    import msgspec
+    import viser
+    from websockets.exceptions import ConnectionClosed
+    from websockets.sync.client import connect
+
+    camera = {
+        "type": "ViewerCameraMessage",
+        **{"wxyz": (1, 0, 0, 0), "fov": 1.0, "near": 0.1, "far": 10.0},
+        **dict.fromkeys(("position", "look_at", "up_direction"), (0.0, 0.0, 1.0)),
+        **dict.fromkeys(("image_height", "image_width"), 100),
+    }
+
+    def drain():
+        with contextlib.suppress(ConnectionClosed):
+            while True:
+                socket.recv()
+
+    protocols = [f"viser-v{viser.__version__}"]
+    with connect("ws" + url.removeprefix("http"), subprotocols=protocols, max_size=None) as socket:
+        socket.send(msgspec.msgpack.encode(camera))
+        threading.Thread(target=drain, daemon=True).start()
+        yield

@@ -50,8 +50,8 @@ def run(args: argparse.Namespace) -> int:
     if args.record:
         check_bag_folder(args.record)
     if args.view:
-        if args.arm != "sim":
-            raise RunError("--view needs --arm sim")
+        if args.arm != "sim" or args.record:
+            raise RunError("--view needs --arm sim, and cannot --record")
         return demo_view.run(_as_arguments(*args.param, "autostart:=true"))
     print("A scripted policy drives a simulated xArm7")
     print("\n".join(f"  {number}. {leg.name}" for number, leg in enumerate(LEGS, 1)))

@@ -62,9 +62,11 @@ class Handles:
         self._buttons.on_click(lambda _: self._later(self._press, self._buttons.value))
 
     def remove(self) -> None:
-        hands = (handle for handle, _ in self._hands)
-        for element in (*hands, self._object, self._note, self._buttons):
-            element.remove()
+        for handle, _ in self._hands:
+            handle.remove()
+        self._object.remove()
+        self._note.remove()
+        self._buttons.remove()
 
     def select(self, name: str) -> None:
         """Put the handle on an obstacle, or take it off again. Safe on any thread."""
