@@ -126,6 +126,14 @@ def test_more_near_pairs_than_fit_hold_the_arm():
     assert guard.free_fraction([0, 0, 0], [0.01, 0, 0]) == 0
 
 
+def test_a_retreat_from_a_constraint_does_not_enter_what_a_crowd_hides():
+    guard = SafetyFilter(gantry(pieces.sphere(0.01)))
+    crowd = [Sphere(f"s{i}", 0.001, position=(0, 0.025, 0)) for i in range(2 * MAX_NEAR)]
+    guard.set_scene([*crowd, Sphere("behind", 0.001, position=(-0.017, 0, 0))])
+    guard.set_constraint(lambda q: q[:, 0] > 0.001)
+    assert guard.retreat([0, 0, 0]).tolist() == [0, 0, 0]
+
+
 @pytest.mark.parametrize(
     ("q", "targets", "other_joints", "message"),
     [

@@ -69,6 +69,8 @@ class ConstrainedStepper:
     def retreat(self, q: np.ndarray) -> np.ndarray:
         if self._ask(q[None])[0]:
             return self._stepper.retreat(q)
+        if self._world.survey(q, self._width, self._stepper.settings.margin) < 0:
+            return q  # pairs were left out, so no proof would hold
         polytope = self.polytope(q, q, self._stepper.settings.step_budget)
         return self._allowed(q, chebyshev_step(polytope)) if len(polytope.offsets) else q
 
