@@ -113,12 +113,15 @@ class SceneIntake:
         if now == 0:  # a simulation's clock has not started, so no lifetime can either
             self._closing.wait(_POLL)
             return
-        self._scene.update(now)
-        while not self._closing.is_set() and (deliveries := self._take()):
+        deliveries = self._take()
+        if not deliveries:  # or a lifetime would end just before the message that renews it
+            self._scene.update(now)
+        while deliveries and not self._closing.is_set():
             self._scene.waiting_since = since
             since = now = self._node.now()  # whatever comes next has waited since now at most
             messages = [message for item in deliveries for message in self._admit(now, item)]
             self._scene.update(now, messages)
+            deliveries = self._take()
         self._scene.waiting_since = None
 
     def _take(self) -> list[_Delivery]:
