@@ -65,6 +65,24 @@ def test_a_bad_target_holds():
     assert_only_a_new_target_resumes(loop)
 
 
+def test_a_stream_of_bad_targets_does_not_hide_a_lasting_fault():
+    loop, shown = Loop(require_scene=True), []
+    for _ in range(50):  # 2.5 s of statuses
+        loop.controller.refuse_target("nonsense")
+        assert loop.run(10).cause.key == "no_scene"
+        shown.append(loop.controller.incidents.pop("bad_target", None))
+    assert sum(map(bool, shown)) == 3 and shown[0].detail == "nonsense"
+
+
+def test_an_error_in_the_clearance_for_the_status_holds(monkeypatch):
+    loop = moving()
+    loop.expects_errors = True
+    monkeypatch.setattr(loop.guard, "clearance", lambda *_: 1 / 0)
+    distance, pair = loop.controller.clearance()
+    assert np.isnan(distance) and pair is None
+    assert_holds(loop, "internal_error", "ZeroDivisionError")
+
+
 def test_a_silent_policy_brakes_the_arm():
     loop = moving(target_timeout=0.5)
     loop.run(10)

@@ -33,6 +33,7 @@ _BACKING_OFF = Cause(Key.DEADLOCK, "backing off, to open a way to the target")
 _HARD_STOP = Cause(
     Key.HARD_STOP, "an obstacle is inside the braking distance; the acceleration limit was broken"
 )
+_REMINDER_PERIOD = 1.0  # s between incidents of one kind, while another fault holds the arm
 
 
 class Tick(NamedTuple):
@@ -94,6 +95,7 @@ class Controller:
         robot = self.guard.robot
         self._end_retreat(Cause(Key.NOT_ACTIVE, "the filter was stopped"))
         self.incidents.clear()
+        self._noted_at: dict[Key, float] = {}
         self._motion: Motion | None = None
         self._policy = Policy()
         self._tracking = Tracking(robot.joint_names)
@@ -115,11 +117,15 @@ class Controller:
         return motion.q if motion else self.joint_states.arm
 
     def clearance(self) -> tuple[float, tuple[str, str] | None]:
-        """The distance and names of the nearest pair at `pose`."""
+        """The distance and names of the nearest pair at `pose`. Never raises."""
         q = self.pose
         if q is None:
             return math.nan, None
-        nearest = self.guard.clearance(q, self._grippers.ranges)
+        try:
+            nearest = self.guard.clearance(q, self._grippers.ranges)
+        except Exception as error:  # the status asks outside a tick, and must not end the node
+            self._give_up(error)
+            return math.nan, None
         return nearest.distance, nearest.pair
 
     def receive_joint_state(
@@ -130,7 +136,7 @@ class Controller:
         fault = self.joint_states.receive(now, names, positions)
         measured = self.joint_states.arm
         if fault:
-            self.incidents[fault.key] = fault
+            self._note_bad_input(fault)
             self._policy.drop()
         elif self._motion and measured is not None and measured is not before:
             self._tracking.observe(now, measured, self._motion.q, self.settings.max_tracking_error)
@@ -141,7 +147,8 @@ class Controller:
 
     def refuse_target(self, problem: str) -> None:
         """Hold, for a malformed target, until a good one comes."""
-        cause = self.incidents[Key.BAD_TARGET] = Cause(Key.BAD_TARGET, problem)
+        cause = Cause(Key.BAD_TARGET, problem)
+        self._note_bad_input(cause)
         self._policy.drop(cause)
 
     def request_retreat(self, reply: Callable[[bool, str], None]) -> None:
@@ -162,7 +169,7 @@ class Controller:
         try:
             tick = self._tick(now)
         except Exception as error:
-            tick = self._survive(error)
+            tick = self.brake(self._give_up(error))
         if tick.cause and tick.cause.is_fault and tick.cause != self._last_cause:
             self.incidents[tick.cause.key] = tick.cause
         self._last_cause = tick.cause
@@ -220,6 +227,15 @@ class Controller:
 
     def _head_for(self, motion: Motion, goal: Point) -> Outcome:
         return motion.steer(motion.within_speed(goal.advance(motion.q)), self._grippers.ranges)
+
+    def _note_bad_input(self, cause: Cause) -> None:
+        """Make it an incident, but not so often that a stream of them hides a lasting fault."""
+        lasting = self._last_cause
+        if lasting and lasting.is_fault and lasting.key is not cause.key:
+            if 0 <= self._time - self._noted_at.get(cause.key, math.inf) < _REMINDER_PERIOD:
+                return
+            self._noted_at[cause.key] = self._time
+        self.incidents[cause.key] = cause
 
     def _note_time(self, now: float) -> None:
         if now < self._time:  # the clock jumped back, so the age of every input is unknown
@@ -290,17 +306,21 @@ class Controller:
         return Tick(motion.q, self._grippers.commands, Status.FALLBACK, _BACKING_OFF, True)
 
     def _continue_retreat(self, motion: Motion, retreat: _Retreat) -> Tick:
+        ranges = self._grippers.ranges
         if retreat.goal is None:
             if not motion.at_rest:
                 return self.brake(_RETREATING)
-            retreat.clearance_before = self.clearance()[0]
-            retreat.goal = Point(self.guard.retreat(motion.q, self._grippers.ranges), self._limits)
+            retreat.clearance_before = self.guard.clearance(motion.q, ranges).distance
+            retreat.goal = Point(self.guard.retreat(motion.q, ranges), self._limits)
         outcome = self._head_for(motion, retreat.goal)
         if outcome is Outcome.HARD_STOP:
             self._end_retreat(_HARD_STOP)
             return Tick(motion.q, self._grippers.commands, Status.HELD, _HARD_STOP)
         if motion.at_rest:
-            before, after = retreat.clearance_before, self.clearance()[0]
+            before, after = (
+                retreat.clearance_before,
+                self.guard.clearance(motion.q, ranges).distance,
+            )
             self._retreat = None
             retreat.reply(True, f"clearance {before:.5f} m before, {after:.5f} m after")
         return Tick(motion.q, self._grippers.commands, Status.FALLBACK, _RETREATING)
@@ -310,9 +330,9 @@ class Controller:
         if retreat:
             retreat.reply(False, str(cause))
 
-    def _survive(self, error: Exception) -> Tick:
+    def _give_up(self, error: Exception) -> Cause:
         place = traceback.extract_tb(error.__traceback__)[-1]
         cause = Cause(Key.INTERNAL_ERROR, f"{error!r} in {place.name}, line {place.lineno}")
         self._policy.drop(cause)
         self._end_retreat(cause)
-        return self.brake(cause)
+        return cause
