@@ -3,8 +3,9 @@
 /**/xsafe:  # the node xsafe, in any namespace
   ros__parameters:
     # ---- Start-up ----
-    # Configure and activate at start, with no manager.
-    autostart: false
+    # Configure and activate at start, with no manager. Not set here, where it would undo an
+    # earlier `-p autostart:=true`.
+    # autostart: false
 
     # ---- Robot ----
     # A packaged robot's name, or the path of a description.

@@ -24,7 +24,9 @@ def read(path):
 def test_the_sample_file_spells_out_every_default():
     values = yaml.safe_load(read("config/xarm7.yaml"))["/**/xsafe"]["ros__parameters"]
     checked = {name: DECLARED[name].checked(name, value) for name, value in values.items()}
-    assert checked == {name: declaration.default for name, declaration in DECLARED.items()}
+    defaults = {name: declaration.default for name, declaration in DECLARED.items()}
+    del defaults["autostart"]  # in a file it would undo an earlier `-p autostart:=true`
+    assert checked == defaults
 
 
 @pytest.mark.parametrize("name", DECLARED)

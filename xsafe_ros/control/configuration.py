@@ -101,8 +101,8 @@ def settings_from(cls: type[SettingsT], values: Mapping[str, Any]) -> SettingsT:
 
 
 def _check_names(values: Mapping[str, Any]) -> None:
-    # The sample file spells out every parameter, including those that only the node declares.
-    known = [*read_parameters(data_path("config", "xarm7.yaml")), *GROUPS, *_ROS_OWN]
+    # The sample file spells out every other parameter, even those that only the node declares.
+    known = ["autostart", *read_parameters(data_path("config", "xarm7.yaml")), *GROUPS, *_ROS_OWN]
     for name, value in values.items():
         head = name.partition(".")[0]
         if name not in known and head not in (*GROUPS, *_ROS_OWN):
