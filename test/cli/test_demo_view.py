@@ -13,7 +13,8 @@ from xsafe_ros.cli.main import main
 pytest.importorskip("viser")
 
 
-def test_the_script_waits_for_a_page_and_then_hands_over(tmp_path):
+@pytest.mark.parametrize("until", ["scripted", pytest.param("Your turn", marks=pytest.mark.slow)])
+def test_the_script_waits_for_a_page_and_then_hands_over(tmp_path, until):
     with Graph(tmp_path) as graph:
         for desktop in ("DISPLAY", "WAYLAND_DISPLAY"):
             graph.environment.pop(desktop, None)
@@ -21,7 +22,7 @@ def test_the_script_waits_for_a_page_and_then_hands_over(tmp_path):
         demo.wait_for_output("Open http://127.0.0.1:", COLD_START)
         assert "scripted" not in demo.output
         with light_visit(re.search(r"Open (\S+)", demo.output)[1]):
-            demo.wait_for_output("Your turn", COLD_START)
+            demo.wait_for_output(until, COLD_START)
             assert demo.stop() == 0
 
 

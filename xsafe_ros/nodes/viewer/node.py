@@ -30,6 +30,7 @@ from xsafe_ros.parameters import Settings, parameter
 STATUS_TOPIC = "viewer/status"
 _FRAME_PERIOD, _LOOK_PERIOD = 0.05, 0.5  # s between frames, and between looks at the graph
 _SILENCE = 2.0  # s after which the filter counts as gone
+_NICENESS = 10  # so that the filter comes first on a busy computer
 
 T = TypeVar("T")
 
@@ -52,7 +53,7 @@ class Viewer(Node):
         try:
             from xsafe_ros.nodes.viewer.page import Page
         except ImportError as error:
-            raise XSafeError(f"the viewer needs `pip install xsafe_ros[view]`: {error}") from None
+            raise XSafeError(f"the viewer needs viser, from the extra [view]: {error}") from None
         self._page = Page(settings.host, settings.port)
         self._undo.callback(self._page.close)
         self._steering: Steering | None = None
@@ -140,6 +141,7 @@ class Viewer(Node):
 
 
 def main(args: Sequence[str] | None = None) -> int:
+    os.nice(_NICENESS)
     return run(Viewer, args)
 
 

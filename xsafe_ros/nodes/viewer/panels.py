@@ -14,6 +14,7 @@ from xsafe_ros.nodes.viewer import polytope_slice
 from xsafe_ros.nodes.viewer.world import GHOST, HELD, NEAREST
 
 _SPAN = 20.0  # s that the plots show
+_LONGEST_GAP = 2.0  # s
 _LONGEST_TEXT = 600  # characters
 _AUTOMATIC = "automatic"
 _COLOURS = {"free": "#2f9e44", "masked": "#e8590c", "fallback": "#9c36b5", "escaping": "#e8590c"}
@@ -83,6 +84,8 @@ class History:
         clearance, mean, longest = (
             1000 * number(status, key) for key in ("clearance", "compute_time", "compute_time_max")
         )
+        if math.isnan(margin) or (self._rows and now - self._rows[-1][0] > _LONGEST_GAP):
+            self._rows.clear()  # a line across the gap would pass for data
         share = changed / steps if steps > 0 else 0.0
         self._rows.append(
             [now, clearance, 1000 * margin, 100 * min(taken, 1.0), 100 * share, mean, longest]
