@@ -8,7 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import Delaunay
+from support.browser import light_visit
 from support.control_loop import READY, TABLE, tool_position, turned, xarm7
+from support.ros import wait_for
 
 pytest.importorskip("viser")
 
@@ -122,6 +124,13 @@ def test_only_a_marker_in_the_world_can_be_dragged():
     marker = as_marker(marked)
     assert (marker.name, marker.scale) == ("a/b/7", size)
     assert [as_marker(body) for body in others] == [None, None]
+
+
+def test_a_robot_may_arrive_while_a_page_with_a_senseless_camera_is_open(page):
+    with light_visit(page.url):
+        wait_for(lambda: page.visitors)
+        page._aim_camera(xarm7())
+        assert page._server.initial_camera.position[0] > 1
 
 
 def test_the_server_never_opens_a_tunnel(page, monkeypatch):

@@ -1,5 +1,6 @@
 """The web server, and the page that it serves."""
 
+import contextlib
 import math
 import socket
 
@@ -80,7 +81,10 @@ class Page:
         visitors = self._server.get_clients().values()
         for camera in (self._server.initial_camera, *(each.camera for each in visitors)):
             for name, value in view.items():
-                setattr(camera, name, value)
+                with contextlib.suppress(
+                    ValueError
+                ):  # a page may report a camera with no direction
+                    setattr(camera, name, value)
 
 
 def _light(scene: viser.SceneApi) -> None:
