@@ -17,6 +17,10 @@ TABLE = {"table": {"shape": "box", "size": [3, 3, 0.1], "position": [0, 0, -0.05
 PACKAGE = "package://example-robot-data/robots/"
 BAXTER_SRDF = "baxter_description/srdf/baxter_manipulation.srdf"
 BAXTER_ARM = ("s0", "s1", "e0", "e1", "w0", "w1", "w2")
+UR5_NEIGHBOURS = {
+    frozenset(("forearm_link", "wrist_2_link")),
+    frozenset(("base_link", "upper_arm_link")),
+}
 # The packaged file to start from, the URDF, further parameters, and the centre of the obstacles.
 ROBOTS = {
     "xarm7": ("xarm7", "xarm_description/urdf/xarm7.urdf", {}, (0.45, 0, 0.35)),
@@ -63,7 +67,15 @@ def set_up(name, folder):
         excused = {frozenset(("torso", f"{s}_{part}")) for s in ("left", "right") for part in parts}
         excused |= declared_overlaps(example(BAXTER_SRDF))
     oracle = OriginalModel(spec, setup.robot.joint_names, mimics, things, excused)
+    if name == "ur5":  # one turn of each joint has every pose, and makes shorter paths to plan
+        oracle.lower, oracle.upper = np.full(6, -np.pi), np.full(6, np.pi)
     return setup, oracle, {*things, "table"}
+
+
+def is_clear(oracle, q):
+    """Nothing is near, but for the pairs that always are, and two of the UR5 that mostly are."""
+    near = {pair: gap for pair, gap in oracle.gaps(q).items() if pair not in oracle.lasting}
+    return all(pair in UR5_NEIGHBOURS and gap > 0.009 for pair, gap in near.items())
 
 
 def plan_push(oracle, random, is_wanted):
@@ -82,7 +94,7 @@ def plan_push(oracle, random, is_wanted):
             if hit := [pair for pair, gap in oracle.gaps(q).items() if gap < 0]:
                 if index >= RUN_UP and all(map(is_wanted, hit)):
                     before = path[index - RUN_UP]
-                    if oracle.gaps(before).keys() <= oracle.lasting:
+                    if is_clear(oracle, before):
                         return before, path[min(index + RUN_UP, len(path) - 1)]
                 break
     raise AssertionError("found no such push")
