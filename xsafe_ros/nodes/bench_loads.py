@@ -43,4 +43,5 @@ def one_object_coming_and_going() -> Load:
 LOADS: dict[str, Callable[[], Load]] = {
     "100 objects moving at 30 Hz": moving_objects,
     "1 object added and removed at 10 Hz": one_object_coming_and_going,
+    "300,000 points at 15 Hz": point_cloud,  # last: once clouds have come, silence holds the arm
 }

@@ -16,7 +16,8 @@ from trajectory_msgs.msg import JointTrajectory
 from xsafe_ros.nodes.demo_policy import DONE, LATCHED, LEG_TOPIC, START_TOPIC
 from xsafe_ros.nodes.demo_script import JOINT_NAMES, Recording
 
-_STREAM = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)
+# A whole run fits, so a probe that falls behind on a busy host loses nothing.
+_STREAM = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)
 _WAIT = 0.05  # s
 
 
