@@ -3,6 +3,7 @@
 import importlib.util
 import itertools
 import math
+import warnings
 from pathlib import Path
 
 import mujoco
@@ -31,7 +32,7 @@ def _hand(side: str) -> Hand:
         gripper=f"{arm}/gripper_link",
         fingers=(f"{fingers[0]}_link", f"{fingers[1]}_link"),
         opened=dict(zip(fingers, (0.057, -0.057), strict=True)),
-        closed=dict(zip(fingers, (0.021, -0.021), strict=True)),
+        closed=dict(zip(fingers, (0.035, -0.035), strict=True)),  # 7 mm past the cube's faces
     )
 
 
@@ -44,7 +45,9 @@ class AlohaHandover(Task):
     def __init__(self) -> None:
         model = _cell()
         self.sim = Simulation(model, [LEFT, RIGHT], "box", ["table/*"])
-        self.robot = arm_from_mjmodel(model, self.sim.joints)
+        with warnings.catch_warnings():  # the bases are not solid in the simulation either
+            warnings.filterwarnings("ignore", ".*unguarded: vx300s_left, vx300s_right$")
+            self.robot = arm_from_mjmodel(model, self.sim.joints)
 
     def reset(self, random: np.random.Generator, obstacles: bool) -> None:
         cube = np.array([random.uniform(0.0, 0.2), random.uniform(0.4, 0.6), 0.02])
@@ -66,7 +69,7 @@ class AlohaHandover(Task):
             right.rotation = _pitched(0.0, 0.0)
             yield from policy.reach(RIGHT, _MEETING.copy, 0.02, 4.0)
             while sim.holder is RIGHT:
-                aim = policy.random.normal(0, AIM_ERROR, 3)
+                aim = policy.random.normal(0, AIM_ERROR, 3) - (0.006, 0.0, 0.0)  # its own half
                 if (yield from attempt(policy, LEFT, aim, np.array([-0.08, 0.0, 0.0]))):
                     yield from policy.grip(RIGHT, False)
                     yield from policy.reach(RIGHT, (_MEETING + _WAITING).copy, 0.02, 2.0)

@@ -22,7 +22,7 @@ _HEADINGS = (
 
 
 def table(outcomes: Mapping[Trial, Outcome]) -> str:
-    """A row for each method. All must have run the same seeds, in the same order."""
+    """A row for each method. Episodes are paired by their order, which is that of the seeds."""
     runs: dict[str, list[Outcome]] = {}
     for trial, outcome in outcomes.items():
         runs.setdefault(trial.method, []).append(outcome)

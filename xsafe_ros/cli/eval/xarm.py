@@ -143,6 +143,6 @@ def _furnish(world: mujoco.MjsBody) -> None:
     item = world.add_body(name="item", pos=_ITEM)
     item.add_freejoint()
     item.add_geom(type=_CYLINDER, size=_ITEM_HALF, condim=4, friction=(1.0, 0.02, 0.0001))
-    for name, (kind, size, _) in _OBSTACLES.items():
+    for name, (kind, half, _) in _OBSTACLES.items():
         body = world.add_body(name=name, pos=(FAR_AWAY, 0, 0), mocap=True)
-        body.add_geom(type=kind, size=size)
+        body.add_geom(type=kind, size=half)
