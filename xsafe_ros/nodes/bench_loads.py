@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from rclpy.serialization import serialize_message
+from sensor_msgs.msg import PointCloud2, PointField
 from visualization_msgs.msg import Marker, MarkerArray
+
+CLOUD_POINTS = 300_000
 
 
 class Load(NamedTuple):
@@ -38,6 +41,22 @@ def moving_objects() -> Load:
 
 def one_object_coming_and_going() -> Load:
     return _markers(10.0, [[_cube(0, 0.0)], [Marker(ns="bench", id=0, action=Marker.DELETE)]])
+
+
+def point_cloud() -> Load:
+    """A noisy wall a metre from the base."""
+    random, messages = np.random.default_rng(0), []
+    for _ in range(3):
+        points = random.uniform((1.0, -0.7, 0.0, 0.0), (1.004, 0.7, 1.0, 0.0), (CLOUD_POINTS, 4))
+        cloud = PointCloud2(height=1, width=CLOUD_POINTS, point_step=16, row_step=16 * CLOUD_POINTS)
+        cloud.header.frame_id = "world"
+        cloud.fields = [
+            PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
+            for index, name in enumerate("xyz")
+        ]
+        cloud.data.frombytes(points.astype("<f4").tobytes())
+        messages.append(serialize_message(cloud))
+    return Load(PointCloud2, "scene/points", 15.0, messages)
 
 
 LOADS: dict[str, Callable[[], Load]] = {
