@@ -11,14 +11,14 @@ from support.control_loop import READY, TABLE, tool_position, turned, xarm7
 from support.vendor import LINKS, VendorArm, link_vertices
 
 from xsafe_ros import Box, ParameterError, SafetyFilter, SceneError, Sphere
-from xsafe_ros.control.cloud import MAX_CLOUD_POINTS, CloudSettings, Voxeliser
-from xsafe_ros.control.cloud_masks import reach_box
-from xsafe_ros.control.frames import FixedFrame, Frames
-from xsafe_ros.control.joint_history import JointHistory
-from xsafe_ros.control.markers import Action, Marker
-from xsafe_ros.control.object_rules import ObjectRule
-from xsafe_ros.control.scene import Scene
-from xsafe_ros.control.scene_store import SceneMessage
+from xsafe_ros.control.scene.cloud import MAX_CLOUD_POINTS, CloudSettings, Voxeliser
+from xsafe_ros.control.scene.cloud_masks import reach_box
+from xsafe_ros.control.scene.frames import FixedFrame, Frames
+from xsafe_ros.control.scene.joint_history import JointHistory
+from xsafe_ros.control.scene.markers import Action, Marker
+from xsafe_ros.control.scene.object_rules import ObjectRule
+from xsafe_ros.control.scene.scene import Scene
+from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.model.poses import pose_matrix
 

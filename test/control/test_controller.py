@@ -8,8 +8,8 @@ from support.control_loop import INTO_TABLE, READY, TABLE, Loop, turned, xarm7
 
 from xsafe_ros import SafetyFilter
 from xsafe_ros.control.controller import Controller
-from xsafe_ros.control.markers import Action, Kind, Marker
-from xsafe_ros.control.scene import Scene
+from xsafe_ros.control.scene.markers import Action, Kind, Marker
+from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
 
 FAR = turned(2.5)

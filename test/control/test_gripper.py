@@ -5,7 +5,7 @@ from support.vendor import VendorArm
 
 from xsafe_ros import Box
 from xsafe_ros.control.gripper import Gripper
-from xsafe_ros.control.markers import Marker
+from xsafe_ros.control.scene.markers import Marker
 
 BETWEEN_FINGERS = tuple(tool_position(READY) + np.array([0.0, 0.0, 0.01]))
 PEG = Box("peg", (0.02, 0.02, 0.02), position=BETWEEN_FINGERS)

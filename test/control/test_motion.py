@@ -6,7 +6,7 @@ from support.control_loop import INTO_TABLE, READY, TABLE, Loop, tool_position, 
 from support.vendor import VendorArm
 
 from xsafe_ros import Box, Cylinder
-from xsafe_ros.control.markers import Marker
+from xsafe_ros.control.scene.markers import Marker
 
 CORRECTIONS = ["ray_mask", "slide"]
 

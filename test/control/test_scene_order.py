@@ -1,7 +1,7 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from xsafe_ros.control.scene_order import SceneOrder
+from xsafe_ros.control.scene.scene_order import SceneOrder
 
 
 def deliver(order, channel, sent, content):

@@ -5,10 +5,10 @@ from support.bins import bin_triangles, write_stl
 from support.control_loop import READY, tool_position, turned, xarm7
 
 from xsafe_ros import SafetyFilter, SceneError
-from xsafe_ros.control.frames import FixedFrame, Frames
-from xsafe_ros.control.markers import Action, Kind, Marker, marker_shape
-from xsafe_ros.control.object_rules import ObjectRule
-from xsafe_ros.control.scene_store import MAX_OBJECTS, SceneMessage, SceneStore
+from xsafe_ros.control.scene.frames import FixedFrame, Frames
+from xsafe_ros.control.scene.markers import Action, Kind, Marker, marker_shape
+from xsafe_ros.control.scene.object_rules import ObjectRule
+from xsafe_ros.control.scene.scene_store import MAX_OBJECTS, SceneMessage, SceneStore
 from xsafe_ros.model.poses import pose_matrix
 
 CUBE = Marker("a", 1, scale=(0.1, 0.1, 0.1))

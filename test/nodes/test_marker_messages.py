@@ -13,9 +13,9 @@ from support.clouds import cloud_message, cloud_of
 from visualization_msgs.msg import Marker, MarkerArray, UVCoordinate
 
 from xsafe_ros import SceneError
-from xsafe_ros.nodes import marker_messages
-from xsafe_ros.nodes.cloud_messages import read_cloud
-from xsafe_ros.nodes.marker_messages import plain_marker, read_markers, write_drawing
+from xsafe_ros.nodes.scene import marker_messages
+from xsafe_ros.nodes.scene.cloud_messages import read_cloud
+from xsafe_ros.nodes.scene.marker_messages import plain_marker, read_markers, write_drawing
 
 TEXT = st.text("abé漢/ ", max_size=9)
 NUMBER = st.floats(-1e6, 1e6)

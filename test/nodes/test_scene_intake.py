@@ -10,8 +10,8 @@ from support.ros import Graph, wait_for
 from visualization_msgs.msg import MarkerArray
 
 from xsafe_ros import SafetyFilter
-from xsafe_ros.control.scene import Scene
-from xsafe_ros.nodes.scene_intake import SceneIntake
+from xsafe_ros.control.scene.scene import Scene
+from xsafe_ros.nodes.scene.scene_intake import SceneIntake
 
 
 class Clock:

@@ -10,9 +10,9 @@ from support.control_loop import INTO_TABLE, READY, TABLE, Loop, xarm7
 from xsafe_ros import Box, Capsule, Cylinder, Mesh, Sphere
 from xsafe_ros.errors import InputError
 from xsafe_ros.model.voxels import Spheres, Voxels
-from xsafe_ros.nodes import view_format
-from xsafe_ros.nodes.triangles import triangles
-from xsafe_ros.nodes.view_format import Pose, Wiring
+from xsafe_ros.nodes.display import view_format
+from xsafe_ros.nodes.display.triangles import triangles
+from xsafe_ros.nodes.display.view_format import Pose, Wiring
 from xsafe_ros.nodes.viewer.nearest import nearest_points
 
 CELLS = np.array([(0, 0, 0), (1, 0, 0), (1, 1, 0), (5, 5, 5)]) * 0.1

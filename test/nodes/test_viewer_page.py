@@ -17,7 +17,7 @@ pytest.importorskip("viser")
 from xsafe_ros import Box, Sphere
 from xsafe_ros.control.step_probe import Step
 from xsafe_ros.errors import ParameterError
-from xsafe_ros.nodes.view_format import Pose, read_scene, write_shape
+from xsafe_ros.nodes.display.view_format import Pose, read_scene, write_shape
 from xsafe_ros.nodes.viewer import polytope_slice
 from xsafe_ros.nodes.viewer.handles import as_marker
 from xsafe_ros.nodes.viewer.page import Page

@@ -4,7 +4,7 @@ import array
 
 import numpy as np
 
-from xsafe_ros.control.cloud import Cloud
+from xsafe_ros.control.scene.cloud import Cloud
 
 
 def cloud_of(points, frame="world", kind="<f4", rows=1, gaps=(0, 0, 0), order="xyz", stamp=0):

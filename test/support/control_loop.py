@@ -7,8 +7,8 @@ import numpy as np
 
 from xsafe_ros import Box, Robot, SafetyFilter
 from xsafe_ros.control.controller import Controller
-from xsafe_ros.control.scene import Scene
-from xsafe_ros.control.scene_store import SceneMessage
+from xsafe_ros.control.scene.scene import Scene
+from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import checked_target
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from xsafe_ros.control.cloud import CloudSettings
 from xsafe_ros.control.controller import Controller
 from xsafe_ros.control.fixed_scene import (
     GROUPS,
@@ -14,12 +13,13 @@ from xsafe_ros.control.fixed_scene import (
     fixed_scene,
     object_rules,
 )
-from xsafe_ros.control.frames import Frames
-from xsafe_ros.control.object_rules import ObjectRule
 from xsafe_ros.control.observer import Observer
 from xsafe_ros.control.parameter_file import find_file, read_parameters
 from xsafe_ros.control.robot_settings import RobotSettings
-from xsafe_ros.control.scene import Scene
+from xsafe_ros.control.scene.cloud import CloudSettings
+from xsafe_ros.control.scene.frames import Frames
+from xsafe_ros.control.scene.object_rules import ObjectRule
+from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.errors import ParameterError, XSafeError, suggestion
 from xsafe_ros.model.resources import data_path

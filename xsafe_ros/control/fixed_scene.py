@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from xsafe_ros.control.cloud import check_corners
-from xsafe_ros.control.frames import FixedFrame, Frames
-from xsafe_ros.control.object_rules import ObjectRule
+from xsafe_ros.control.scene.cloud import check_corners
+from xsafe_ros.control.scene.frames import FixedFrame, Frames
+from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.errors import ParameterError, SceneError, suggestion
 from xsafe_ros.model.pairs import matches
 from xsafe_ros.model.placing import keep_in

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from xsafe_ros.control.cloud import Cloud
-from xsafe_ros.control.markers import Marker
+from xsafe_ros.control.scene.cloud import Cloud
+from xsafe_ros.control.scene.markers import Marker
 from xsafe_ros.control.targets import Target, check_point_count, checked_target
 from xsafe_ros.model.robot import Robot
 

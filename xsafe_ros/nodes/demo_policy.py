@@ -13,7 +13,7 @@ from std_msgs.msg import ColorRGBA, Empty, Header, String
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import Marker, MarkerArray
 
-from xsafe_ros.control import markers
+from xsafe_ros.control.scene import markers
 from xsafe_ros.nodes.demo_script import HOME, JOINT_NAMES, RATE, DemoScript, Leg
 from xsafe_ros.nodes.node_parameters import NodeParameters
 from xsafe_ros.nodes.running import run

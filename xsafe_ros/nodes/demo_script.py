@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from xsafe_ros.control.markers import Kind, Marker
+from xsafe_ros.control.scene.markers import Kind, Marker
 
 RATE = 50.0  # Hz
 JOINT_NAMES = [f"joint{number}" for number in range(1, 8)]

@@ -26,10 +26,10 @@ from xsafe_ros.model.poses import pose_matrix
 from xsafe_ros.model.shapes import WORLD
 from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS, TopicSettings
 from xsafe_ros.nodes.lifecycle import LifecycleSettings
-from xsafe_ros.nodes.messages import TARGET_TYPES
 from xsafe_ros.nodes.node_parameters import NodeParameters
 from xsafe_ros.nodes.robot_description import load_robot
 from xsafe_ros.nodes.running import run
+from xsafe_ros.nodes.target_types import TARGET_TYPES
 from xsafe_ros.nodes.tf_frames import use_tf
 from xsafe_ros.parameters import Settings, parameter
 

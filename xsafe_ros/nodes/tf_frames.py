@@ -10,7 +10,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.time import Time
 
-from xsafe_ros.control.frames import FixedFrame, Frames
+from xsafe_ros.control.scene.frames import FixedFrame, Frames
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.poses import pose_matrix
 

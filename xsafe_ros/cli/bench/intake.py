@@ -8,11 +8,11 @@ import numpy as np
 
 from xsafe_ros import Robot
 from xsafe_ros.cli.bench.figures import Row, percentiles
-from xsafe_ros.control.cloud import Cloud
 from xsafe_ros.control.configuration import Configuration
-from xsafe_ros.control.markers import Marker
-from xsafe_ros.control.scene import Scene
-from xsafe_ros.control.scene_store import SceneMessage
+from xsafe_ros.control.scene.cloud import Cloud
+from xsafe_ros.control.scene.markers import Marker
+from xsafe_ros.control.scene.scene import Scene
+from xsafe_ros.control.scene.scene_store import SceneMessage
 
 CLOUD_SIZES = (300_000, 3_000_000)
 OBJECT_COUNTS = (100, 1000)

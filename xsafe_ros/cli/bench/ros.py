@@ -13,8 +13,8 @@ from xsafe_ros import Robot, SafetyFilter
 from xsafe_ros.cli.bench.cases import GRIPPER_OPEN, TABLE
 from xsafe_ros.cli.bench.figures import Row, percentiles
 from xsafe_ros.cli.processes import Nodes, RunError, private_domain
-from xsafe_ros.nodes.bench_loads import LOADS, Load
-from xsafe_ros.nodes.bench_probe import Probe, probe
+from xsafe_ros.nodes.bench.loads import LOADS, Load
+from xsafe_ros.nodes.bench.probe import Probe, probe
 
 RATES = (200.0, 1000.0)
 PATIENCE = 300.0  # s for a node to start, which may have to compile
@@ -39,7 +39,7 @@ def _beside(node: str, *ros_args: str, cache: str = "") -> Iterator[tuple[Probe,
 def measure_ros(seconds: float) -> list[Row]:
     rows = []
     for rate in RATES:
-        for node, extra in (("bench_relay", ()), ("filter_node", ("-p", "autostart:=true"))):
+        for node, extra in (("bench.relay", ()), ("filter_node", ("-p", "autostart:=true"))):
             with _beside(node, "-p", f"rate:={rate}", *extra) as (prober, nodes):
                 if not prober.wait_for_answers(PATIENCE):
                     raise RunError(f"no commands came: {nodes.last_words()}")
@@ -48,7 +48,7 @@ def measure_ros(seconds: float) -> list[Row]:
                     loads |= {name: make() for name, make in LOADS.items()}
                 for name, load in loads.items():
                     row: Row = {
-                        "node": node.replace("bench_", ""),
+                        "node": node.removeprefix("bench."),
                         "Hz": rate,
                         "scene traffic": name,
                     }

@@ -10,7 +10,7 @@ from xsafe_ros.cli.check.report import Section
 from xsafe_ros.control.causes import Key
 from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.controller import Controller
-from xsafe_ros.control.scene_store import SceneMessage
+from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.control.targets import checked_target
 
 _PUSHES, _TICKS = 12, 50

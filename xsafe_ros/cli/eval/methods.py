@@ -13,7 +13,7 @@ from xsafe_ros.collision.scene import index_scene
 from xsafe_ros.collision.world import World
 from xsafe_ros.control.causes import Key
 from xsafe_ros.control.controller import Controller
-from xsafe_ros.control.scene import Scene
+from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import checked_target
 from xsafe_ros.safeguard.arguments import joint_ranges

@@ -20,10 +20,10 @@ from xsafe_ros.cli.replay.trace import Sample, Trace
 from xsafe_ros.collision.world import Clearance
 from xsafe_ros.control.configuration import settings_from
 from xsafe_ros.control.fixed_scene import SceneSettings
-from xsafe_ros.control.joint_history import JointHistory
 from xsafe_ros.control.joint_states import JointStates
 from xsafe_ros.control.plain_messages import TARGET_READERS, plain_cloud, plain_marker
-from xsafe_ros.control.scene_store import SceneMessage
+from xsafe_ros.control.scene.joint_history import JointHistory
+from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.control.targets import Target
 from xsafe_ros.errors import InputError
 

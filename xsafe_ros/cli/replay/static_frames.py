@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xsafe_ros.control.frames import FixedFrame, Frames
+from xsafe_ros.control.scene.frames import FixedFrame, Frames
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.poses import inverse, pose_matrix
 from xsafe_ros.model.shapes import WORLD

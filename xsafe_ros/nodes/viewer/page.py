@@ -9,7 +9,7 @@ import viser
 
 from xsafe_ros.errors import ParameterError
 from xsafe_ros.model.robot import Robot
-from xsafe_ros.nodes.view_format import Body, Pose
+from xsafe_ros.nodes.display.view_format import Body, Pose
 from xsafe_ros.nodes.viewer.handles import Handles
 from xsafe_ros.nodes.viewer.panels import History, Panels, Values, number
 from xsafe_ros.nodes.viewer.steering import Steering

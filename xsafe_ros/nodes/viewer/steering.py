@@ -10,11 +10,11 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import MarkerArray
 
-from xsafe_ros.control.markers import Marker
-from xsafe_ros.nodes.marker_messages import write_drawing
-from xsafe_ros.nodes.messages import TARGET_TYPES
-from xsafe_ros.nodes.view_feed import LATCHED
-from xsafe_ros.nodes.view_format import Wiring
+from xsafe_ros.control.scene.markers import Marker
+from xsafe_ros.nodes.display.view_feed import LATCHED
+from xsafe_ros.nodes.display.view_format import Wiring
+from xsafe_ros.nodes.scene.marker_messages import write_drawing
+from xsafe_ros.nodes.target_types import TARGET_TYPES
 
 _SIMULATOR, _DRIVER = "sim_arm", "xarm7_driver"
 _GREY = (0.6, 0.6, 0.6, 1.0)

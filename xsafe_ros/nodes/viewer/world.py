@@ -14,8 +14,8 @@ from xsafe_ros.model.placing import WORKSPACE
 from xsafe_ros.model.poses import pose_matrix
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD
-from xsafe_ros.nodes.triangles import joined, triangles
-from xsafe_ros.nodes.view_format import Body, Pose, read_pieces
+from xsafe_ros.nodes.display.triangles import joined, triangles
+from xsafe_ros.nodes.display.view_format import Body, Pose, read_pieces
 from xsafe_ros.nodes.viewer.nearest import nearest_points
 
 GHOST, NEAREST, HELD = (174, 62, 201), (253, 126, 20), (18, 184, 134)

@@ -19,7 +19,7 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import MarkerArray
 
-from xsafe_ros.nodes.bench_loads import Load
+from xsafe_ros.nodes.bench.loads import Load
 
 STATE_RATE = 100.0  # Hz, that of an xArm's reports
 TARGET_GAPS = (0.015, 0.025)  # s; random, so that targets meet the tick at every phase

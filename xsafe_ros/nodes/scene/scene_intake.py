@@ -11,14 +11,14 @@ from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPo
 from rclpy.subscription import Subscription
 from visualization_msgs.msg import MarkerArray
 
-from xsafe_ros.control.markers import Marker
-from xsafe_ros.control.scene import Scene
-from xsafe_ros.control.scene_order import SceneOrder
-from xsafe_ros.control.scene_store import SceneMessage
+from xsafe_ros.control.scene.markers import Marker
+from xsafe_ros.control.scene.scene import Scene
+from xsafe_ros.control.scene.scene_order import SceneOrder
+from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.errors import SceneError
 from xsafe_ros.nodes.lifecycle import ManagedNode
-from xsafe_ros.nodes.marker_messages import read_markers
 from xsafe_ros.nodes.raw_topics import subscribe_raw, wait_for_any
+from xsafe_ros.nodes.scene.marker_messages import read_markers
 
 _POLL = 0.02  # s between looks at lifetimes, at tf and for latched publishers
 _BATCH = 200  # messages from one channel that take effect together, at most

@@ -9,11 +9,11 @@ from rclpy.serialization import deserialize_message, serialize_message
 from visualization_msgs.msg import Marker as MarkerMessage
 from visualization_msgs.msg import MarkerArray
 
-from xsafe_ros.control.markers import Marker
 from xsafe_ros.control.plain_messages import plain_marker
-from xsafe_ros.control.scene_store import MAX_OBJECTS
+from xsafe_ros.control.scene.markers import Marker
+from xsafe_ros.control.scene.scene_store import MAX_OBJECTS
 from xsafe_ros.errors import SceneError
-from xsafe_ros.nodes import cdr
+from xsafe_ros.nodes.scene import cdr
 
 MAX_MESSAGE_SIZE = 16 * 2**20  # bytes
 MAX_MARKERS = 2 * MAX_OBJECTS + 1  # in a message: enough to delete and add every object

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from xsafe_ros.control.frames import Frames
-from xsafe_ros.control.markers import ATTACH, RELEASE, Action, Marker, marker_shape
-from xsafe_ros.control.object_rules import ObjectRule, ruled_fields
+from xsafe_ros.control.scene.frames import Frames
+from xsafe_ros.control.scene.markers import ATTACH, RELEASE, Action, Marker, marker_shape
+from xsafe_ros.control.scene.object_rules import ObjectRule, ruled_fields
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.shapes import WORLD, Shape
 

@@ -9,15 +9,15 @@ import numpy as np
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
-from xsafe_ros.control.markers import Action, Kind, Marker
+from xsafe_ros.control.scene.markers import Action, Kind, Marker
 from xsafe_ros.model.pieces import Pieces
 from xsafe_ros.model.placing import WORKSPACE, quaternion_along
 from xsafe_ros.model.poses import pose_matrix
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Cylinder, Shape, Sphere
 from xsafe_ros.model.voxels import Spheres, Voxels
-from xsafe_ros.nodes.marker_messages import Colour, write_drawing
-from xsafe_ros.nodes.triangles import triangles
+from xsafe_ros.nodes.display.triangles import triangles
+from xsafe_ros.nodes.scene.marker_messages import Colour, write_drawing
 
 _PERIOD = 0.2  # s
 _ROBOT = (0.3, 0.6, 0.9, 0.6)

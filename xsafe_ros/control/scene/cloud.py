@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xsafe_ros.control import cloud_kernel
-from xsafe_ros.control.cloud_kernel import KEY_BITS, KEY_ZERO
-from xsafe_ros.control.cloud_masks import Masks, extent, reach_box
-from xsafe_ros.control.frames import Frames
+from xsafe_ros.control.scene import cloud_kernel
+from xsafe_ros.control.scene.cloud_kernel import KEY_BITS, KEY_ZERO
+from xsafe_ros.control.scene.cloud_masks import Masks, extent, reach_box
+from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.errors import ParameterError, SceneError
 from xsafe_ros.model.shapes import MAX_LENGTH, WORLD, Shape
 from xsafe_ros.parameters import Settings, parameter

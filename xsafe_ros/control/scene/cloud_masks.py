@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from xsafe_ros.control.cloud_kernel import MASK
+from xsafe_ros.control.scene.cloud_kernel import MASK
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.enclosing import spread_directions
 from xsafe_ros.model.pieces import Pieces

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.cloud import NO_CELLS, Cloud, CloudSettings, Voxeliser
-from xsafe_ros.control.frames import Frames
-from xsafe_ros.control.object_rules import ObjectRule, ruled_fields
+from xsafe_ros.control.scene.cloud import NO_CELLS, Cloud, CloudSettings, Voxeliser
+from xsafe_ros.control.scene.frames import Frames
+from xsafe_ros.control.scene.object_rules import ObjectRule, ruled_fields
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.shapes import Shape
 from xsafe_ros.model.voxels import Voxels

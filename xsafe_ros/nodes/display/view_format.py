@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xsafe_ros.control.markers import Kind
+from xsafe_ros.control.scene.markers import Kind
 from xsafe_ros.control.step_probe import Step
 from xsafe_ros.errors import InputError
 from xsafe_ros.model import pieces

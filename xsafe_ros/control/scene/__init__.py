@@ -1,0 +1,1 @@
+"""Obstacles from markers and clouds, and the scene that the tick sees."""

@@ -1,0 +1,1 @@
+"""The nodes and the traffic of the benchmark over ROS."""
