@@ -1,7 +1,6 @@
 """How kernels are compiled, and where the machine code is cached.
 
-Kernels never allocate: they work in fixed records (see `memory`), without reference counts and
-without the GIL.
+Kernels never allocate: they work in fixed records (see `memory`), without reference counts.
 """
 
 import hashlib
@@ -51,10 +50,19 @@ def spliced(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a kernel that Python calls, and cache it with all that it calls."""
+    return _cached(function, nogil=True)
+
+
+def brief_entry(function: Function) -> Function:
+    """An `entry` that keeps the GIL, since getting it back would take longer than the kernel."""
+    return _cached(function, nogil=False)
+
+
+def _cached(function: Function, nogil: bool) -> Function:
     users_folder = _config.CACHE_DIR
     _config.CACHE_DIR = str(cache_folder())
     try:
-        compiled = _njit(cache=True, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        compiled = _njit(cache=True, nogil=nogil, no_cfunc_wrapper=True, **_OPTIONS)(function)
     finally:
         _config.CACHE_DIR = users_folder
     return cast(Function, compiled)

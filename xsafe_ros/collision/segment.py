@@ -14,7 +14,7 @@ floor with some slope or room to spare, motion along a surface included.
 import numpy as np
 
 from xsafe_ros.collision.distance import measure
-from xsafe_ros.collision.jit import entry, inlined, spliced
+from xsafe_ros.collision.jit import brief_entry, inlined, spliced
 from xsafe_ros.collision.kinematics import common_body, pair_motion, place_probe, stays_apart
 from xsafe_ros.collision.memory import Record
 from xsafe_ros.collision.vectors import as_frame, norm, sub, unrotate, vector
@@ -76,7 +76,7 @@ def _prove_pair(world: Record, pair: Record, step: np.ndarray, limit: float) -> 
     return done, too_close
 
 
-@entry
+@brief_entry
 def prove(memory: np.ndarray, step: np.ndarray) -> float:
     """The share of a step from q that is proved free. The step must lie in the surveyed box."""
     world = memory[0]

@@ -6,7 +6,7 @@ Every other pair is proved free for the whole box, so a survey that finds none e
 import numpy as np
 
 from xsafe_ros.collision.distance import measure
-from xsafe_ros.collision.jit import entry, i64, inlined, kernel, spliced
+from xsafe_ros.collision.jit import brief_entry, i64, inlined, kernel, spliced
 from xsafe_ros.collision.kinematics import (
     common_body,
     piece_motion,
@@ -193,7 +193,7 @@ def _survey_scene(
                 _examine_obstacle(world, index, obstacle, vertices, rule)
 
 
-@entry
+@brief_entry
 def survey(
     memory: np.ndarray,
     nodes: np.ndarray,

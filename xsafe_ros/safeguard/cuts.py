@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from xsafe_ros.collision.distance import measure
-from xsafe_ros.collision.jit import entry, kernel
+from xsafe_ros.collision.jit import brief_entry, kernel
 from xsafe_ros.collision.kinematics import distance_gradient, place_probe
 from xsafe_ros.collision.memory import LANES, Record
 from xsafe_ros.safeguard.polytope import MAX_CUTS, along, exit_share
@@ -79,7 +79,7 @@ def cut_hits(world: Record, region: Record) -> None:
             _place_cut(world, region, world.near[world.hits[nearest]], region.point)
 
 
-@entry
+@brief_entry
 def cut_blocker(world_memory: np.ndarray, region_memory: np.ndarray, step: np.ndarray) -> None:
     """Cut off the place where the last proof, which was of `step`, ended."""
     world, region = world_memory[0], region_memory[0]

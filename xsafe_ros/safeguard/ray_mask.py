@@ -6,7 +6,7 @@ through the action to the edge of that box.
 
 import numpy as np
 
-from xsafe_ros.collision.jit import entry, kernel
+from xsafe_ros.collision.jit import brief_entry, kernel
 from xsafe_ros.collision.memory import Record
 from xsafe_ros.safeguard.polytope import exit_share
 
@@ -27,7 +27,7 @@ def _open_box(region: Record, limits: np.ndarray, q: np.ndarray) -> None:
         region.high[joint] = max(0.0, min(width, limits[UPPER, joint] - q[joint]))
 
 
-@entry
+@brief_entry
 def aim(
     memory: np.ndarray,
     limits: np.ndarray,
@@ -67,7 +67,7 @@ def aim(
     return verdict, share
 
 
-@entry
+@brief_entry
 def mask_ratio(memory: np.ndarray, ray: np.ndarray) -> float:
     """What RayMask scales a step by: the ray's length in the polytope over that in the box."""
     return exit_share(memory[0], ray)

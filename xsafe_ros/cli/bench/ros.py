@@ -13,6 +13,7 @@ from xsafe_ros import Robot, SafetyFilter
 from xsafe_ros.cli.bench.cases import GRIPPER_OPEN, TABLE
 from xsafe_ros.cli.bench.figures import Row, percentiles
 from xsafe_ros.cli.processes import Nodes, RunError, private_domain
+from xsafe_ros.control.causes import Key
 from xsafe_ros.nodes.bench.loads import LOADS, Load
 from xsafe_ros.nodes.bench.probe import Probe, probe
 
@@ -57,7 +58,7 @@ def measure_ros(seconds: float) -> list[Row]:
 
 
 def _measure(prober: Probe, pid: int, rate: float, seconds: float, load: Load | None) -> Row:
-    started, cpu = time.monotonic(), _cpu_seconds(pid)
+    started, cpu, stolen = time.monotonic(), _cpu_seconds(pid), _stolen_seconds()
     recording = prober.record(seconds, load)
     share = (_cpu_seconds(pid) - cpu) / (time.monotonic() - started)
     if not recording.latencies:
@@ -69,12 +70,20 @@ def _measure(prober: Probe, pid: int, rate: float, seconds: float, load: Load | 
         "missed": max(round(gaps.sum() * rate) - len(gaps), 0),
         "of": round(gaps.sum() * rate),
         "CPU %": 100 * share,
-        "correcting %": _share(recording.causes, "corrected"),
+        "correcting %": _correcting_share(recording.causes),
+        "stolen ms": 1e3 * (_stolen_seconds() - stolen),
     }
 
 
-def _share(causes: list[str], cause: str) -> float | None:
-    return 100 * causes.count(cause) / len(causes) if causes else None
+def _correcting_share(causes: list[str]) -> float | None:
+    """An arm that is corrected and gets nowhere is reported as a deadlock."""
+    count = causes.count(Key.CORRECTED.value) + causes.count(Key.DEADLOCK.value)
+    return 100 * count / len(causes) if causes else None
+
+
+def _stolen_seconds() -> float:
+    """For how long a hypervisor has kept this machine's cores from running."""
+    return int(Path("/proc/stat").read_text().split(maxsplit=9)[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def measure_start() -> list[Row]:
