@@ -1,5 +1,6 @@
 """Starting, configuring and stopping the filter."""
 
+import os
 import signal
 
 import numpy as np
@@ -51,6 +52,16 @@ def test_ctrl_c_brakes_the_arm_and_leaves_cleanly(graph):
     assert rig.child.stop() == 0 and "Traceback" not in rig.child.output
     wait_for(lambda: rig.statuses[-1]["state"] == "inactive")
     wait_for(lambda: np.diff(rig.commands[-2:, 0]) <= 8.0 / 200**2 * 1.001, "the last braking step")
+
+
+def test_the_tick_has_its_priority_while_active_or_says_why_not(graph):
+    rig = Rig(graph, realtime_priority=10).started()
+    rig.child.wait_for_output("now active")
+    pid = rig.child.process.pid
+    refused = "realtime_priority is not in effect" in rig.child.output
+    assert os.sched_getparam(pid).sched_priority == (0 if refused else 10)
+    assert rig.transition("deactivate")
+    assert os.sched_getparam(pid).sched_priority == 0
 
 
 def test_ctrl_c_while_compiling_leaves_cleanly(graph, tmp_path):

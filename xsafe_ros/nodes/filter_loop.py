@@ -19,6 +19,7 @@ from xsafe_ros.nodes.display.twin_markers import TwinMarkers, View
 from xsafe_ros.nodes.display.view_feed import ViewFeed
 from xsafe_ros.nodes.filter_settings import TopicSettings
 from xsafe_ros.nodes.lifecycle import ManagedNode
+from xsafe_ros.nodes.priority import raise_priority, restore_priority
 from xsafe_ros.nodes.scene.cloud_intake import CloudIntake
 from xsafe_ros.nodes.scene.scene_intake import SceneIntake
 from xsafe_ros.nodes.target_types import TARGET_TYPES
@@ -46,6 +47,7 @@ class FilterLoop:
         self.controller = controller
         self._node = node
         self._period = 1 / controller.settings.rate
+        self._priority = topics.realtime_priority
         self._timer: Timer | None = None
         self._nearest: tuple[str, ...] = ()
         self._begin()
@@ -78,6 +80,8 @@ class FilterLoop:
 
     def start(self) -> None:
         self._begin()
+        if self._priority:
+            raise_priority(self._priority, self._node.get_logger().warning)
         self._timer = self._node.create_loop(self._period, self._on_timer)
 
     def stop(self) -> None:
@@ -89,6 +93,8 @@ class FilterLoop:
             time.sleep(self._period)
             self._publish(self.controller.brake(_STOPPING))
         self.controller.reset()
+        if self._priority:
+            restore_priority()
 
     def state(self) -> tuple[str, Cause | None]:
         if time.monotonic() - self._ticked_at > _CLOCK_PATIENCE and self._node.simulated:

@@ -26,6 +26,12 @@ class TopicSettings(Settings):
         False,
         "Send unfiltered joints on xsafe/gripper_commands, as ros2_control's controllers need.",
     )
+    realtime_priority: int = parameter(
+        0,
+        "SCHED_FIFO priority of the tick while active, so that other programs cannot delay it; "
+        "0 is off.",
+        limits=(0, 99),
+    )
 
 
 FILTER_NODE_SETTINGS = (
