@@ -39,6 +39,8 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 10) else \
 		"Python 3.10 or later is needed; choose one with: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
+	@# The pip that comes with Python 3.10 gets lost resolving the ROS wheels.
+	$(BIN)/python -m pip install --quiet --upgrade pip
 
 # One stamp for each extra of setup.py.
 $(VENV)/.has-%: setup.py setup.cfg package.xml | $(BIN)/pip
