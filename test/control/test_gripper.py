@@ -36,12 +36,16 @@ def test_the_gripper_keeps_time_with_the_chunk():
     assert loop.run(70).others == {"drive_joint": 0.8}
 
 
-def test_a_travel_into_an_obstacle_is_withheld():
-    assert VendorArm(shapes=[PEG]).obstacle_clearance(READY, 0.85) < 0
+def test_a_travel_into_an_obstacle_ends_just_outside_the_margin():
+    vendor = VendorArm(shapes=[PEG])
+    assert vendor.obstacle_clearance(READY, 0.85) < 0
     loop = Loop([PEG])
     loop.send([*READY, 0.85])
-    tick = loop.run(100)
-    assert tick.others == {} and (tick.state, tick.cause.key) == ("masked", "gripper_blocked")
+    (stop,) = {loop.run(1).others["drive_joint"] for _ in range(150)}
+    assert 0.005 < vendor.obstacle_clearance(READY, stop) < 0.012
+    assert loop.gripper == pytest.approx(stop) and loop.controller.clearance()[0] > 0.005
+    tick = loop.run(1)
+    assert (tick.state, tick.cause.key) == ("masked", "gripper_blocked")
     loop.send([*READY, 0.2])
     tick = loop.run(20)
     assert tick.others == {"drive_joint": 0.2} and tick.state == "free"
@@ -63,6 +67,14 @@ def test_a_gripper_with_no_state_counts_as_anywhere():
     loop.gripper = None
     loop.run(210)
     assert loop.controller.clearance()[0] <= 0
+
+
+def test_a_gripper_with_no_state_gets_no_part_of_a_blocked_travel():
+    loop = Loop([PEG])
+    loop.gripper = None
+    loop.run(210)
+    loop.send([*READY, 0.85])
+    assert loop.run(20).others == {}
 
 
 def test_a_noisy_reading_neither_keeps_the_range_wide_nor_makes_it_flicker():

@@ -8,9 +8,10 @@ from xsafe_ros.model.robot import Joint
 _CELLS = 128  # a range is rounded outwards to this grid, as each new one costs the filter time
 _NARROW_AFTER = 0.25  # s after which a range shrinks to what was needed in that time
 _CHECK_PERIOD = 0.05  # s between two proofs of travel
+_SHORT_BY = 3  # cells before the end of the free way, so that the rounded range is free too
 
 Range = tuple[float, float]
-TravelCheck = Callable[[str, float, float], bool]  # joint, start, end
+FreeShare = Callable[[str, float, float], float]  # joint, start, end
 
 
 class Gripper:
@@ -19,7 +20,7 @@ class Gripper:
     Attributes:
         range: Covers the measured position and the whole way from it to `command`.
         command: The last target that was passed on, if any.
-        blocked: Whether the latest target was withheld.
+        blocked: Whether the latest target was withheld, wholly or in part.
     """
 
     def __init__(self, joint: Joint) -> None:
@@ -52,10 +53,10 @@ class Gripper:
         self,
         now: float,
         target: float | None,
-        is_free: TravelCheck,
+        free_share: FreeShare,
         arm_can_brake: Callable[[str, Range], bool],
     ) -> None:
-        """Pass `target` on if the whole travel is free, and stop a travel that no longer is."""
+        """Go as far towards `target` as is free, and stop a travel that no longer is."""
         target = self.command if target is None else self._clipped(target)
         if target is None or (target == self.command and not self._travelling()):
             self.blocked = False
@@ -63,21 +64,33 @@ class Gripper:
         if 0 <= now - self._checked_at < _CHECK_PERIOD:
             return
         self._checked_at = now
-        wider = _union(self.range, self._covering(target))
-        self.blocked = not (
-            self._may_travel(target, is_free)
-            and (wider == self.range or arm_can_brake(self.name, wider))
-        )
-        if not self.blocked:
-            self.command, self.range = target, wider
-        elif self._travelling() and not self._may_travel(self.command, is_free):
-            self.command = self.measured
+        end = self._free_end(target, free_share)
+        wider = _union(self.range, self._covering(end))
+        if end is not None and (wider == self.range or arm_can_brake(self.name, wider)):
+            self.command, self.range, self.blocked = end, wider, end != target
+            return
+        self.blocked = True
+        if self.command is not None and self._travelling():
+            end = self._free_end(self.command, free_share)
+            self.command = self.measured if end is None else end
 
-    def _may_travel(self, target: float | None, is_free: TravelCheck) -> bool:
-        if target is None:
-            return True
+    def _free_end(self, target: float, free_share: FreeShare) -> float | None:
+        """`target`, or a stop on the way to it; None if there is no room to move.
+
+        A policy grasps by asking for a full close, and counts on the object to stop the fingers.
+        """
         starts = self._whole if self.measured is None else (self.measured,)
-        return all(start == target or is_free(self.name, start, target) for start in starts)
+        share = min(1.0 if at == target else free_share(self.name, at, target) for at in starts)
+        if share == 1:
+            return target
+        if self.measured is None:
+            return None
+        way = target - self.measured
+        room = share * abs(way) - _SHORT_BY * self._cell
+        if room < self._cell:
+            return None
+        stop = self.measured + math.copysign(room, way)
+        return self._whole[0] + round((stop - self._whole[0]) / self._cell) * self._cell
 
     def _travelling(self) -> bool:
         if self.command is None or self.measured is None:

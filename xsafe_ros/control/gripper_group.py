@@ -48,8 +48,8 @@ class Grippers:
     def move(self, now: float, motion: Motion, policy: Policy | None) -> None:
         """Pass on the policy's targets. With no policy, only watch the travels under way."""
 
-        def is_free(name: str, start: float, end: float) -> bool:
-            return self._guard.travel_is_free(motion.q, name, start, end, self._rest(name))
+        def free_share(name: str, start: float, end: float) -> float:
+            return self._guard.free_travel(motion.q, name, start, end, self._rest(name))
 
         def arm_can_brake(name: str, span: Range) -> bool:
             return motion.can_brake({**self.ranges, name: span})
@@ -57,7 +57,7 @@ class Grippers:
         for gripper in self._each:
             position = gripper.measured if gripper.command is None else gripper.command
             goal = policy.other_goal(now, gripper.name, position) if policy else None
-            gripper.request(now, goal, is_free, arm_can_brake)
+            gripper.request(now, goal, free_share, arm_can_brake)
             self.ranges[gripper.name] = gripper.range
 
     def _rest(self, name: str) -> dict[str, Range]:

@@ -165,6 +165,17 @@ class SafetyFilter:
         other_joints: OtherJoints | None = None,
     ) -> bool:
         """Whether the guarantee holds while an unfiltered joint moves, with the arm at q."""
+        return self.free_travel(q, joint, start, end, other_joints) == 1.0
+
+    def free_travel(
+        self,
+        q: ArrayLike,
+        joint: str,
+        start: float,
+        end: float,
+        other_joints: OtherJoints | None = None,
+    ) -> float:
+        """The share of such a move, from its start, for which the guarantee is proved."""
         at = configuration(self.robot, "q", q)
         ends = [joint_ranges(self.robot, [joint], {joint: value})[0][0] for value in (start, end)]
         if joint not in self._travel_worlds:
@@ -172,7 +183,7 @@ class SafetyFilter:
         world = self._travel_worlds[joint]
         self._load(world, other_joints)
         first, last = (np.append(at, value) for value in ends)
-        return world.free_fraction(first, last, self.settings.margin) == 1.0
+        return world.free_fraction(first, last, self.settings.margin)
 
     def _load(self, world: World, other_joints: OtherJoints | None) -> None:
         world.load(self._scene, joint_ranges(self.robot, world.arm.other_joints, other_joints))
