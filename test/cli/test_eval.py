@@ -17,7 +17,7 @@ from xsafe_ros.cli.main import main
 RECORD = {
     "task": "xarm",
     "method": "none",
-    "seed": 1000,
+    "seed": 3000,
     "obstacles": True,
     "success": True,
     "steps": 80,
@@ -44,6 +44,22 @@ def test_slide_finishes_untouched_where_the_bare_policy_collides(name, seed):
     guarded = run_episode(task(name), "slide", seed)
     assert guarded.contacts == []
     assert guarded.success and guarded.intervention_steps > 0
+
+
+def test_the_filter_is_told_of_a_grasp_before_a_finger_can_drag_the_item(monkeypatch):
+    sim, frames = task("xarm").sim, []
+    shapes = sim.shapes
+
+    def noting_shapes():
+        told = shapes()
+        if not sim.fingers_on_item(sim.hands[0]):
+            frames.append(next(shape.frame for shape in told if shape.name.startswith("item/")))
+        return told
+
+    monkeypatch.setattr(sim, "shapes", noting_shapes)
+    monkeypatch.setattr(task("xarm"), "max_steps", 80)
+    run_episode(task("xarm"), "ray_mask", 0, obstacles=False)
+    assert sim.holder and (frames[0], frames[-1]) == ("world", "link_tcp")
 
 
 def test_the_adversary_hits_things_unless_guarded(monkeypatch):
@@ -77,7 +93,7 @@ def test_a_run_resumes_from_a_file_as_an_editor_saves_it(tmp_path, capsys):
     assert "| 2.50 [2.50, 2.50]" in capsys.readouterr().out
     assert main([*ONE_EPISODE, str(path), "--episodes", "2"]) == 0
     lines = path.read_text(encoding="utf-8-sig").strip().splitlines()
-    assert [json.loads(line)["seed"] for line in lines] == [1000, 1001]
+    assert [json.loads(line)["seed"] for line in lines] == [3000, 3001]
     assert " of 2 " in capsys.readouterr().out
 
 

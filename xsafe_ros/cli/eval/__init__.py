@@ -25,7 +25,7 @@ TASKS: dict[str, Callable[[], Task]] = {
     "aloha": AlohaHandover,
 }
 EPISODES = {"panda": 50, "xarm": 30, "adversary": 20, "aloha": 30}
-FIRST_SEED = 1000  # the policies and the filter were tuned on seeds below 100
+FIRST_SEED = 3000  # the policies and the filter were tuned on lower seeds
 MAX_EPISODES = 10_000
 MAX_SEED = 10**9
 

@@ -32,7 +32,7 @@ def _hand(side: str) -> Hand:
         gripper=f"{arm}/gripper_link",
         fingers=(f"{fingers[0]}_link", f"{fingers[1]}_link"),
         opened=dict(zip(fingers, (0.057, -0.057), strict=True)),
-        closed=dict(zip(fingers, (0.035, -0.035), strict=True)),  # 7 mm past the cube's faces
+        closed=dict(zip(fingers, (0.021, -0.021), strict=True)),
     )
 
 
@@ -51,7 +51,7 @@ class AlohaHandover(Task):
 
     def reset(self, random: np.random.Generator, obstacles: bool) -> None:
         cube = np.array([random.uniform(0.0, 0.2), random.uniform(0.4, 0.6), 0.02])
-        side = random.choice([-1, 1]) * random.uniform(0.09, 0.15)
+        side = random.choice([-1, 1]) * random.uniform(0.09, 0.13)
         bottle = (cube[0] + random.uniform(-0.05, 0.05), cube[1] + side, _BOTTLE[1])
         poses = {"box": cube.tolist(), "bottle": bottle if obstacles else (FAR_AWAY, 0.0, 0.0)}
         self.sim.reset(np.tile(_HOME, 2) + random.normal(0, 0.02, 12), poses)

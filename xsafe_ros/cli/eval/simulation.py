@@ -13,6 +13,8 @@ from xsafe_ros.model.shapes import WORLD, Shape
 TIME_STEP = 0.002  # s
 TICK = 0.01  # s between two commands
 _SERVO_LAG = 0.02  # s; damping over stiffness, which the velocity feed-forward takes back
+_TOUCH_MEMORY = 0.045  # s; the contacts of a firm grasp come and go from one time step to the next
+_WITHIN_GRASP = 0.05  # m from the tool point to the centre of an item that the fingers can meet
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Simulation:
             for hand in hands
         ]
         self._forbidden = {holding: self._forbidden_pairs(holding) for holding in (False, True)}
+        self._touched_item_at = np.full(model.ngeom, -np.inf)
         self.holder: Hand | None = None
         self.unintended: set[tuple[str, str]] = set()
         self._command = self.q
@@ -94,6 +97,7 @@ class Simulation:
         """Start anew, grippers open. `poses` has free and mocap bodies, as x y z [qw qx qy qz]."""
         model, data = self.model, self.data
         mujoco.mj_resetData(model, data)
+        self._touched_item_at[:] = -np.inf
         data.qpos[self.qpos_index] = self._command = np.array(q)
         for name, pose in poses.items():
             self.place(name, pose)
@@ -125,11 +129,11 @@ class Simulation:
             pairs = data.contact.geom
             for a, b in pairs[forbidden[pairs[:, 0], pairs[:, 1]]].tolist():
                 self.unintended.add((self._bodies[a], self._bodies[b]))
+        self._touched_item_at[pairs[self._item_geoms[pairs].any(axis=1)]] = data.time
         self._command = command
 
     def fingers_on_item(self, hand: Hand) -> int:
-        pairs = self.data.contact.geom
-        touching = pairs[self._item_geoms[pairs].any(axis=1)]
+        touching = self._touched_item_at > self.data.time - _TOUCH_MEMORY
         return sum(bool(geoms[touching].any()) for geoms in self._fingers[self.hands.index(hand)])
 
     def note_grasp(self) -> None:
@@ -138,10 +142,19 @@ class Simulation:
             self.holder = next((h for h in self.hands if self.fingers_on_item(h) == 2), None)
 
     def shapes(self) -> tuple[Shape, ...]:
-        """What a filter is told: each obstacle where it is, and the item in its hand."""
+        """What a filter is told: each obstacle where it is, and the item in the hand that takes it."""
         grippers = tuple(name for gripper in self._grippers for name in gripper)
-        frame = self.holder.body if self.holder else WORLD
-        return self._scene.shapes(self.data, {self.item: Handling(frame, grippers, self._supports)})
+        handling = Handling(self.holder.body if self.holder else WORLD, grippers, self._supports)
+        closing = next(filter(self._closing_on_item, self.hands), None)
+        if closing and not self.holder:
+            # The first finger to touch already drags it. The hand may still come down round it.
+            handling = Handling(closing.body, (*grippers, *self._supports))
+        return self._scene.shapes(self.data, {self.item: handling})
+
+    def _closing_on_item(self, hand: Hand) -> bool:
+        commands = {name: self.data.ctrl[self._finger_servos[name]] for name in hand.opened}
+        away = np.linalg.norm(self.tool_position(hand) - self.item_position)
+        return commands != hand.opened and bool(away < _WITHIN_GRASP)
 
     def _forbidden_pairs(self, holding: bool) -> np.ndarray:
         model, item = self.model, self._item_geoms
