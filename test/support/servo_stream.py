@@ -25,8 +25,11 @@ class ServoStream:
         self.times, self.targets, self.poses = rows[:, 0], rows[:, 1:8], rows[:, 8:]
         self.gaps = np.diff(self.times)
         self.leads = np.abs(self.targets - self.poses).max(axis=1)
-        self.restarts = (self.gaps > 0.08) & (self.leads[1:] <= AT_THE_ARM)
-        self.steps = np.diff(self.targets, axis=0) * ~self.restarts[:, None]
+        steps = np.diff(self.targets, axis=0)
+        moves = np.pad(steps.any(axis=1), 1)
+        sets_off = ~moves[:-2] & moves[1:-1] & moves[2:]  # a first step is as small as AT_THE_ARM
+        self.restarts = (self.gaps > 0.08) & (self.leads[1:] <= AT_THE_ARM) & ~sets_off
+        self.steps = steps * ~self.restarts[:, None]
 
     def figures(self, stride=1):
         changes = np.diff(self.steps, axis=0)[~self.restarts[1:]]
