@@ -5,8 +5,10 @@ unless the robot ignores the pair or one of the two may touch the other.
 """
 
 import itertools
+import re
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
+from fnmatch import translate
+from functools import lru_cache
 
 from xsafe_ros.errors import SceneError, suggestion
 from xsafe_ros.model.robot import Robot
@@ -39,7 +41,12 @@ def frame_link(robot: Robot, shape: Shape) -> int:
 
 def matches(name: str, patterns: Sequence[str]) -> bool:
     """Whether a name is among the patterns, as it stands or as a glob."""
-    return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+    return bool(patterns) and (name in patterns or bool(_any_glob(tuple(patterns)).match(name)))
+
+
+@lru_cache(maxsize=256)
+def _any_glob(patterns: tuple[str, ...]) -> re.Pattern[str]:
+    return re.compile("|".join(map(translate, patterns)))
 
 
 def self_pairs(robot: Robot) -> list[tuple[int, int]]:
