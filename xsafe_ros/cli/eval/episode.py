@@ -45,5 +45,4 @@ def run_episode(task: Task, method_name: str, seed: int, obstacles: bool = True)
         interventions += intervened
         contacts.update(" and ".join(sorted(pair)) for pair in sim.unintended)
         sim.unintended.clear()
-        sim.note_grasp()
     return Outcome(task.succeeded(), steps, collisions, interventions, sorted(contacts))

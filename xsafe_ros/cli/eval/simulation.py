@@ -130,13 +130,22 @@ class Simulation:
             for a, b in pairs[forbidden[pairs[:, 0], pairs[:, 1]]].tolist():
                 self.unintended.add((self._bodies[a], self._bodies[b]))
         self._touched_item_at[pairs[self._item_geoms[pairs].any(axis=1)]] = data.time
+        self._note_grasp()
         self._command = command
 
     def fingers_on_item(self, hand: Hand) -> int:
-        touching = self._touched_item_at > self.data.time - _TOUCH_MEMORY
+        memory = 0.0 if self._opening(hand) else _TOUCH_MEMORY
+        touching = self._touched_item_at >= self.data.time - memory
         return sum(bool(geoms[touching].any()) for geoms in self._fingers[self.hands.index(hand)])
 
-    def note_grasp(self) -> None:
+    def _opening(self, hand: Hand) -> bool:
+        return all(
+            abs(self.data.ctrl[self._finger_servos[name]] - opened)
+            < abs(self.data.joint(name).qpos[0] - opened)
+            for name, opened in hand.opened.items()
+        )
+
+    def _note_grasp(self) -> None:
         """A hand takes the item with both fingers, and has it until neither touches."""
         if self.holder is None or not self.fingers_on_item(self.holder):
             self.holder = next((h for h in self.hands if self.fingers_on_item(h) == 2), None)
