@@ -71,7 +71,7 @@ setup(
         "osqp",
         "pycollada",
         "PyYAML",
-        "scipy",
+        "scipy!=1.15.*",  # its nnls can stop short of the optimum, with no error
         "tqdm",
         "trimesh",
         "xacro",
