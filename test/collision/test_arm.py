@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.geometry import pair_distances, random_robot, shapes_near_links
+from support.geometry import gantry, pair_distances, random_robot, shapes_near_links
+from support.vendor import VendorArm
 
 from xsafe_ros import Box, InputError, Robot, SafetyFilter, Sphere
+from xsafe_ros.model import pieces
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +45,46 @@ def test_a_gripper_that_is_not_given_may_be_anywhere(xarm7):
     guard.set_scene([between_the_fingers(xarm7)])
     assert guard.clearance(xarm7.ready_pose, {"drive_joint": 0.0}).distance > 0.02
     assert guard.clearance(xarm7.ready_pose).distance < 0
+
+
+@pytest.mark.parametrize("correction", ["ray_mask", "slide"])
+@pytest.mark.parametrize("turn", [-0.2, 0.2])
+def test_no_finger_is_swept_through_what_is_inside_its_range(xarm7, correction, turn):
+    peg = Box("peg", (0.02, 0.02, 0.02), position=tool_position(xarm7) + np.array([0, 0.015, 0.01]))
+    guard, vendor = SafetyFilter(xarm7, correction=correction), VendorArm(shapes=[peg])
+    guard.set_scene([peg])
+    start = np.array(xarm7.ready_pose)
+    result = guard.filter(start, [start + turn * np.eye(7)[0]] * 20)
+    for opening in (0.0, 0.1, 0.2):
+        assert vendor.obstacle_clearance(start, opening) > 0.005
+        assert min(vendor.obstacle_clearance(q, opening) for q in result.actions) > 0.003
+    assert "peg" in result.causes[-1]
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.integers(0, 2**32))
+def test_every_position_in_a_range_keeps_its_floor(seed):
+    """A ball on a gantry, which a third joint may have slid anywhere along x."""
+    random = np.random.default_rng(seed)
+    *links, last = gantry(pieces.sphere(0.02)).links
+    last = replace(last, joint=replace(last.joint, axis=np.eye(3)[0]))
+    guard = SafetyFilter(Robot("slider", (*links, last), ["x", "y"]))
+    centre = random.uniform(-1, 1, 2) * (0.1, 0.03)
+    guard.set_scene([Sphere("ball", 0.01, position=(*centre, 0))])
+    step = random.uniform(-0.05, 0.05, 2)
+    step *= guard.free_fraction([0, 0], step, {"z": (-0.1, 0.1)})
+    starts = np.linspace((-0.1, 0), (0.1, 0), 77)
+    gaps = np.linalg.norm(np.linspace(starts, starts + step, 9) - centre, axis=2) - 0.03
+    assert (gaps >= np.minimum(gaps[0], guard.settings.margin) - 0.002).all()
+
+
+def test_a_gripper_that_may_be_anywhere_still_backs_out_of_a_table(xarm7):
+    guard, start = SafetyFilter(xarm7), np.array(xarm7.ready_pose)
+    top = tool_position(xarm7)[2] + 0.01
+    guard.set_scene([Box("table", (0.3, 1, 0.1), position=(0.45, 0, top - 0.05))])
+    assert guard.clearance(start).distance < 0
+    result = guard.filter(start, [start - 0.15 * np.eye(7)[1]] * 10)
+    assert guard.clearance(result.actions[-1]).distance > 0.005
 
 
 def test_the_whole_travel_of_the_gripper_is_checked(xarm7):

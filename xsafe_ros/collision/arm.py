@@ -67,6 +67,12 @@ class Arm:
             indices = [robot.link_index[name] for name in names]
             self._link_rules[np.ix_(indices, indices)] = memory.UNCHECKED
 
+    def drivers(self, mover: int, scene: Scene) -> list[str]:
+        """The joints, of those that do not move here, between a mover and its body."""
+        links = len(self.robot.links)
+        link = mover if mover < links else self.robot.link_index[scene.held[mover - links].frame]
+        return self._mounts[link].drivers
+
     def write(self, world: np.ndarray, ranges: Ranges, scene: Scene) -> None:
         """Fill the arm's part of a WORLD record, with the objects that the scene attaches."""
         by_name = dict(zip(self.other_joints, ranges, strict=True))

@@ -53,6 +53,11 @@ class World:
         """The proved-free share of a step that lies in the surveyed box."""
         return prove(self.memory, step)
 
+    def reach(self, q: np.ndarray, width: np.ndarray) -> float:
+        """A bound on how far any point of the arm can move in the box q ± width."""
+        self.survey(q, width, 0.0)
+        return float(self._record["reaches"][: self._record["piece_count"]].max(initial=0.0))
+
     def collisions(self, offsets: np.ndarray) -> np.ndarray:
         """Which of the (n, dof) offsets in the surveyed box take a pair below its floor."""
         out = np.empty(len(offsets), dtype=bool)

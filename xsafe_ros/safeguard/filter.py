@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xsafe_ros.collision.ranged_world import RangedWorld
 from xsafe_ros.collision.scene import index_scene
 from xsafe_ros.collision.world import Clearance, World
 from xsafe_ros.errors import InputError
@@ -32,6 +33,8 @@ class SafetyFilter:
 
     `other_joints`, wherever it is taken, gives the joints that move but are not filtered, each as
     a position or a (low, high) range. One that is left out counts as anywhere in its range.
+    The guarantee holds at every position of a range; to within 2 mm, or half the margin if that is
+    less, where an obstacle is already inside the margin of some of them.
 
     One thread may call `set_scene` while another uses the rest; nothing else is thread-safe.
     Every method raises a subclass of XSafeError, a ValueError, for a bad argument.
@@ -46,7 +49,7 @@ class SafetyFilter:
         settings = FilterSettings.from_values(parameters)
         self.robot = robot
         self._scene = index_scene(robot, ())
-        self._world = World(robot, robot.joint_names)
+        self._world = RangedWorld(robot, robot.joint_names)
         self._travel_worlds: dict[str, World] = {}
         self._stepper = Stepper(self._world, settings)
         self._corrector: Stepper | ConstrainedStepper = self._stepper
@@ -179,7 +182,7 @@ class SafetyFilter:
         at = configuration(self.robot, "q", q)
         ends = [joint_ranges(self.robot, [joint], {joint: value})[0][0] for value in (start, end)]
         if joint not in self._travel_worlds:
-            self._travel_worlds[joint] = World(self.robot, [*self.robot.joint_names, joint])
+            self._travel_worlds[joint] = RangedWorld(self.robot, [*self.robot.joint_names, joint])
         world = self._travel_worlds[joint]
         self._load(world, other_joints)
         first, last = (np.append(at, value) for value in ends)
