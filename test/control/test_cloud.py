@@ -230,6 +230,23 @@ def test_too_many_voxels_are_refused_and_leave_nothing_behind():
     assert len(centres(cloud_of((0.5, 0.5, -0.5)))) == 1
 
 
+FORGET = SceneMessage([Marker("cloud", action=Action.DELETEALL)], 0.0)
+
+
+def test_a_second_sensors_refused_cloud_holds_until_it_is_replaced_or_given_up():
+    _, scene = scene_of(cloud_timeout=0)
+    scene.receive_cloud(0.0, GOOD, joints())
+    scene.receive_cloud(0.0, from_camera(WALL), {})
+    scene.receive_cloud(60.0, GOOD, joints())
+    assert "frame 'camera'" in scene.fault(60.0, NO_MARKERS).detail
+    scene.receive_cloud(60.0, from_camera(WALL), joints())
+    assert scene.fault(60.0, NO_MARKERS) is None
+    scene.receive_cloud(60.0, GOOD._replace(frame="lidar"), joints())
+    assert "DELETEALL" in scene.fault(120.0, NO_MARKERS).detail
+    scene.update(120.0, [FORGET])
+    assert scene.fault(120.0, NO_MARKERS) is None
+
+
 def test_the_watchdogs():
     _, scene = scene_of(require_cloud=True)
 
@@ -239,6 +256,7 @@ def test_the_watchdogs():
     assert "no_scene: waiting for a first point cloud" in fault(0.0)
     scene.receive_cloud(0.0, GOOD._replace(frame="lidar"), joints())
     assert "unknown frame 'lidar'" in fault(60.0)
+    scene.update(60.0, [FORGET])
     scene.receive_cloud(60.0, GOOD, dict(zip(xarm7().joint_names, READY, strict=True)))
     assert "'drive_joint' has no fresh state" in fault(60.0)
     scene.receive_cloud(62.0, GOOD, joints())

@@ -16,7 +16,10 @@ from xsafe_ros.model.voxels import Voxels
 
 NAMESPACE = "cloud"  # a sensor's voxels are the object cloud/<frame>
 MAX_SENSORS = 4
-_REFUSAL_TIME = 1.0  # s for which a cloud from no known sensor holds the arm
+_REMEDY = f"send a good one in that frame, or a DELETEALL marker with ns '{NAMESPACE}'"
+_REFUSAL_TIME = 1.0  # s for which a message with no readable frame holds the arm
+_MAX_REFUSED = 16  # frames that are remembered one by one
+_TOO_MANY = "\0"  # stands for the rest
 
 
 class Sensor(NamedTuple):
@@ -44,6 +47,7 @@ class CloudStore:
         self._settings = settings
         self._rules = rules
         self._refusal = (-math.inf, "")
+        self._refused_frames: dict[str, str] = {}  # those of no sensor yet, with their problems
         self._remembering: set[str] = set()
 
     def read(
@@ -69,17 +73,19 @@ class CloudStore:
             problem = f"the cloud in frame '{frame[:80]}': {error}"
             if last is None:
                 self._remembering.discard(frame)
-                self.refuse(now, problem)
+                room = frame in self._refused_frames or len(self._refused_frames) < _MAX_REFUSED
+                self._refused_frames[frame if room else _TOO_MANY] = problem
                 return self.sensors
             sensor = last._replace(problem=problem)
         return {**self.sensors, frame: sensor}
 
     def refuse(self, now: float, problem: str) -> None:
-        """Hold for a cloud that belongs to no sensor; if none has worked yet, until one does."""
+        """Hold for a message that names no sensor; if none has worked yet, until one does."""
         self._refusal = (now, problem)
 
     def forget(self) -> None:
-        """Let each sensor's next cloud replace its voxels, hidden ones too."""
+        """Give up the refused frames, and let each next cloud replace hidden voxels too."""
+        self._refused_frames.clear()
         self._remembering.clear()
 
     def note_time(self, now: float) -> None:
@@ -95,6 +101,9 @@ class CloudStore:
                 return Cause(Key.BAD_SCENE, sensor.problem)
             if timeout and now - sensor.time > timeout:
                 return Cause(Key.STALE_SCENE, f"no cloud in frame '{frame}' within {timeout:g} s")
+        for frame, problem in list(self._refused_frames.items()):
+            if frame not in sensors:
+                return Cause(Key.BAD_SCENE, f"{problem}; {_REMEDY}")
         if refusal and (not sensors or abs(now - refused_at) < _REFUSAL_TIME):
             return Cause(Key.BAD_SCENE, refusal)
         if self._settings.require_cloud and not sensors:
