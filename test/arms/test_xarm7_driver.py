@@ -156,6 +156,21 @@ def test_a_hold_stops_the_grippers_travel(bench):
     assert bench.positions[7] < 0.8
 
 
+def test_the_gripper_takes_the_same_target_again_after_an_emergency_stop(bench):
+    driver = bench.start_driver()
+    bench.follow(0.0)
+    bench.keep_sending([*READY, 0.85], lambda: bench.positions[7] > 0.1)
+    with bench.emulator.box() as box:
+        box.set_emergency_stop(True)
+    wait_for(lambda: driver.fault)
+    with bench.emulator.box() as box:
+        box.set_emergency_stop(False)
+    driver.recover()
+    q = bench.follow(0.85)
+    bench.keep_sending([*q, 0.85], lambda: bench.positions[7] > 0.84)
+    assert driver.fault is None
+
+
 @pytest.mark.parametrize(
     ("points", "times", "words"),
     [([[*READY, 5.0]], [0], "'drive_joint' is 5"), ([READY, READY], [0, 1], "one point")],

@@ -59,7 +59,6 @@ class GripperLink:
         with self._lock:
             if self._call("reading its error", self._api.get_gripper_err_code):
                 self._call("clearing its error", self._api.clean_gripper_error)
-                self._sent = None
 
     def enable(self) -> None:
         api = self._api
@@ -67,7 +66,7 @@ class GripperLink:
             self._call("enabling it", api.set_gripper_enable, True)
             self._call("setting its mode", api.set_gripper_mode, 0)
             self._call("setting its speed", api.set_gripper_speed, self._settings.gripper_speed)
-            self.fault = None
+            self.fault = self._sent = None  # an error or an e-stop made it forget its target
 
     def _run(self) -> None:
         last = False
