@@ -5,7 +5,7 @@ from support.vendor import VendorArm
 
 from xsafe_ros import Box
 from xsafe_ros.control.gripper import Gripper
-from xsafe_ros.control.scene.markers import Marker
+from xsafe_ros.control.scene.markers import Action, Marker
 
 BETWEEN_FINGERS = tuple(tool_position(READY) + np.array([0.0, 0.0, 0.01]))
 PEG = Box("peg", (0.02, 0.02, 0.02), position=BETWEEN_FINGERS)
@@ -75,6 +75,65 @@ def test_a_gripper_with_no_state_gets_no_part_of_a_blocked_travel():
     loop.run(210)
     loop.send([*READY, 0.85])
     assert loop.run(20).others == {}
+
+
+def test_gripper_messages_do_not_keep_a_dead_arm_target_alive():
+    loop = Loop(target_timeout=0.5)
+    loop.mark(Marker("wall", position=tuple(tool_position(turned(0.5))), scale=(0.1, 0.05, 0.3)))
+    loop.send(turned(1.2))
+    for beat in range(20):
+        if beat == 15:
+            blocked_at = loop.commands[-1]
+            loop.mark(Marker("wall", action=Action.DELETE))
+        loop.send([0.0], names=["drive_joint"])
+        loop.run(20)
+    assert np.array_equal(loop.commands[-1], blocked_at) and "stale_target" in loop.causes
+
+
+def test_a_blocked_target_lapses_while_the_arm_goes_on():
+    loop = Loop(target_timeout=0.5)
+    loop.mark(Marker("peg", position=BETWEEN_FINGERS, scale=PEG.size))
+    loop.send([*READY, 0.85])
+    for beat in range(20):
+        if beat == 10:
+            blocked_at = loop.gripper
+            loop.mark(Marker("peg", action=Action.DELETE))
+        loop.send(READY)
+        loop.run(20)
+    assert loop.gripper == blocked_at < 0.8
+
+
+def test_a_fault_ends_a_travel_for_good():
+    loop = Loop()
+    loop.send([*READY, 0.85])
+    loop.run(10)
+    stopped_at = loop.gripper
+    loop.mark(Marker("bad"))
+    loop.run(100)
+    loop.mark(Marker("bad", action=Action.DELETE))
+    assert loop.run(100).cause.key == "no_target"
+    assert loop.gripper == stopped_at < 0.2
+
+
+@pytest.mark.parametrize("trouble", ["a fault", "an obstacle"])
+def test_a_grip_keeps_its_force(trouble):
+    loop = Loop()
+    loop.send([*READY, 0.85])
+
+    def gripping(ticks):
+        for _ in range(ticks):
+            tick = loop.run(1)
+            loop.gripper = min(loop.gripper, 0.3)
+        return tick.others
+
+    gripping(100)
+    peg = Marker("peg", position=BETWEEN_FINGERS, scale=PEG.size)
+    loop.mark(peg if trouble == "an obstacle" else Marker("bad"))
+    assert gripping(50) == {"drive_joint": 0.85}
+    assert loop.ticks[-1].state != "free"
+    loop.mark(Marker(action=Action.DELETEALL))
+    loop.send([*READY, 0.0])
+    assert gripping(50) == {"drive_joint": 0.0}
 
 
 def test_a_noisy_reading_neither_keeps_the_range_wide_nor_makes_it_flicker():

@@ -206,6 +206,9 @@ class Controller:
             self._policy.drop()
         if motion:
             self._policy.expire(now, self.settings.target_timeout, motion.q)
+            hold = fault or self._policy.absence
+            if hold and hold.is_fault and hold.key is not Key.LATE_SCENE:
+                self._grippers.halt()
             self._grippers.move(now, motion, None if fault else self._policy)
         if fault:
             if self._retreat and fault.key is not Key.LATE_SCENE:

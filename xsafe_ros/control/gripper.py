@@ -8,6 +8,7 @@ from xsafe_ros.model.robot import Joint
 _CELLS = 128  # a range is rounded outwards to this grid, as each new one costs the filter time
 _NARROW_AFTER = 0.25  # s after which a range shrinks to what was needed in that time
 _CHECK_PERIOD = 0.05  # s between two proofs of travel
+_STALL_TIME = 0.2  # s without progress after which the joint is taken to grip something
 _SHORT_BY = 3  # cells before the end of the free way, so that the rounded range is free too
 
 Range = tuple[float, float]
@@ -36,6 +37,8 @@ class Gripper:
         self._needed = self._whole
         self._needed_since = -math.inf
         self._checked_at = -math.inf
+        self._grips = False
+        self._progress = (0.0, 0.0, -math.inf)  # direction, position and time of the latest
 
     def observe(self, now: float, measured: float | None) -> None:
         """Follow the measured position, which is None when it is unknown."""
@@ -48,6 +51,21 @@ class Gripper:
             self._needed, self._needed_since = needed, now
         else:
             self.range = _union(self.range, needed)
+
+    def watch_for_stall(self, read_at: float) -> None:
+        """Tell a grip from a travel. Silence is no stall, so this goes by the time of reading."""
+        if self.measured is None:
+            return
+        direction, position, since = self._progress
+        moved = abs(self.measured - position) > self._cell
+        if moved or direction != self._direction() or read_at < since:
+            self._progress = (self._direction(), self.measured, read_at)
+        self._grips = self._travelling() and read_at - self._progress[2] >= _STALL_TIME
+
+    def halt(self) -> None:
+        """Stop a travel, so that it does not go on after a hold. A grip keeps its force."""
+        if self._travelling() and not self._grips:
+            self.command = self.measured
 
     def request(
         self,
@@ -65,12 +83,15 @@ class Gripper:
             return
         self._checked_at = now
         end = self._free_end(target, free_share)
+        if end != target and self._would_loosen(target, end):
+            self.blocked = True  # and no more, as the filter must not drop what is held
+            return
         wider = _union(self.range, self._covering(end))
         if end is not None and (wider == self.range or arm_can_brake(self.name, wider)):
             self.command, self.range, self.blocked = end, wider, end != target
             return
         self.blocked = True
-        if self.command is not None and self._travelling():
+        if self.command is not None and self._travelling() and not self._grips:
             end = self._free_end(self.command, free_share)
             self.command = self.measured if end is None else end
 
@@ -92,10 +113,20 @@ class Gripper:
         stop = self.measured + math.copysign(room, way)
         return self._whole[0] + round((stop - self._whole[0]) / self._cell) * self._cell
 
-    def _travelling(self) -> bool:
-        if self.command is None or self.measured is None:
+    def _would_loosen(self, target: float, end: float | None) -> bool:
+        """Whether stopping at `end` weakens a grip that `target` asks to keep."""
+        if not self._grips or self.command is None or self.measured is None:
             return False
-        return abs(self.command - self.measured) > self._cell
+        keeps = (target - self.measured) * self._direction() > 0
+        return keeps and (end is None or (end - self.command) * self._direction() < 0)
+
+    def _travelling(self) -> bool:
+        return self._direction() != 0
+
+    def _direction(self) -> float:
+        """The sign of the way that is left to the command; 0 if there is none."""
+        way = 0.0 if self.command is None or self.measured is None else self.command - self.measured
+        return math.copysign(1.0, way) if abs(way) > self._cell else 0.0
 
     def _clipped(self, position: float) -> float:
         return min(max(position, self._limits[0]), self._limits[1])

@@ -43,7 +43,12 @@ class Grippers:
     def observe(self, now: float, joint_states: JointStates) -> None:
         for gripper in self._each:
             gripper.observe(now, joint_states.position(now, gripper.name))
+            gripper.watch_for_stall(joint_states.time(gripper.name))
             self.ranges[gripper.name] = gripper.range
+
+    def halt(self) -> None:
+        for gripper in self._each:
+            gripper.halt()
 
     def move(self, now: float, motion: Motion, policy: Policy | None) -> None:
         """Pass on the policy's targets. With no policy, only watch the travels under way."""

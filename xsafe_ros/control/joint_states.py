@@ -72,6 +72,10 @@ class JointStates:
         position, time = self._readings.get(name, (None, -math.inf))
         return position if now - time <= self._timeout(name) and name not in self._faults else None
 
+    def time(self, name: str) -> float:
+        """When a joint's latest reading came."""
+        return self._readings.get(name, (None, -math.inf))[1]
+
     def positions(self, now: float) -> dict[str, float]:
         """Every position that is fresh. Safe to call from another thread."""
         readings = ((name, self.position(now, name)) for name in self._joints)

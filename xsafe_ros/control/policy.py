@@ -34,11 +34,7 @@ class Policy:
         """Replace the old target of the joints that this one names, and leave the others'."""
         self.absence = None
         due = now + float(target.times[-1])
-        if target.arm is None:
-            for track in self._tracks:
-                if not target.carriers.isdisjoint(track.joints):
-                    track.due = max(track.due, due)
-        else:
+        if target.arm is not None:
             new = Track(target, due)
             for track in self._tracks:
                 track.give_way(new)
@@ -57,6 +53,9 @@ class Policy:
             self.drop(Cause(Key.STALE_TARGET, f"no new target within {timeout:g} s"))
             return
         self._tracks = [track for track in self._tracks if track not in overdue]
+        for name, (target, received) in list(self._others.items()):
+            if now - received - target.times[-1] > timeout:
+                del self._others[name]  # or a blocked gripper would set off at any later time
         if not self._tracks and now - self._due > timeout:
             self.drop()
 

@@ -24,14 +24,12 @@ class Target:
         arm: (n, len(joints)) positions, or None when the message names unfiltered joints only.
         others: (n,) positions of each unfiltered joint that it names.
         joints: Indices of the filtered joints that it names, in order: all, or whole chains.
-        carriers: Indices of the filtered joints that move the unfiltered ones that it names.
     """
 
     times: np.ndarray
     arm: np.ndarray | None
     others: dict[str, np.ndarray]
     joints: tuple[int, ...]
-    carriers: frozenset[int]
 
 
 @functools.lru_cache(maxsize=8)
@@ -65,8 +63,7 @@ def checked_target(
     others = {n: positions[:, column[n]] for n in robot.other_joint_names if n in column}
     joints = tuple(at for at, name in enumerate(robot.joint_names) if name in column)
     arm = positions[:, [column[robot.joint_names[at]] for at in joints]] if joints else None
-    carriers = frozenset(at for name in others for at in _carriers(robot)[name])
-    return Target(_checked_times(times, len(points)), arm, others, joints, carriers)
+    return Target(_checked_times(times, len(points)), arm, others, joints)
 
 
 def check_point_count(count: int) -> None:
@@ -79,15 +76,6 @@ def check_point_count(count: int) -> None:
 def _movers(robot: Robot, link: str) -> set[str]:
     drivers = {up.joint.driver for up in robot_path(robot, link) if up.joint}
     return drivers.intersection(robot.joint_names)
-
-
-@functools.lru_cache(maxsize=8)
-def _carriers(robot: Robot) -> dict[str, list[int]]:
-    return {
-        link.joint.name: [robot.joint_names.index(name) for name in _movers(robot, link.name)]
-        for link in robot.links
-        if link.joint
-    }
 
 
 def _names_by_count(robot: Robot, count: int) -> list[str]:

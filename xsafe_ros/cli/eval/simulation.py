@@ -151,7 +151,7 @@ class Simulation:
             self.holder = next((h for h in self.hands if self.fingers_on_item(h) == 2), None)
 
     def shapes(self) -> tuple[Shape, ...]:
-        """What a filter is told: each obstacle where it is, and the item in the hand that takes it."""
+        """What a filter is told: each obstacle where it is, and the item in the taking hand."""
         grippers = tuple(name for gripper in self._grippers for name in gripper)
         handling = Handling(self.holder.body if self.holder else WORLD, grippers, self._supports)
         closing = next(filter(self._closing_on_item, self.hands), None)
