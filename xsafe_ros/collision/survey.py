@@ -150,6 +150,19 @@ def _reach_along_axes(world: Record, piece: Record) -> Vector:
 
 
 @kernel
+def _swept_box(world: Record, piece: Record) -> tuple[Vector, Vector]:
+    """The centre and half sizes of a box, along the world's axes, that no vertex can leave."""
+    frame = as_frame(world.frames[piece.body])
+    low, high = (np.inf, np.inf, np.inf), (-np.inf, -np.inf, -np.inf)
+    for index in range(piece.start, piece.start + piece.count):
+        x, y, z = place(frame, row(world.vertices, index))
+        low = min(low[0], x), min(low[1], y), min(low[2], z)
+        high = max(high[0], x), max(high[1], y), max(high[2], z)
+    half = add(scale(sub(high, low), 0.5), _reach_along_axes(world, piece))
+    return scale(add(low, high), 0.5), half
+
+
+@kernel
 def _survey_scene(
     world: Record,
     index: int,
@@ -166,16 +179,17 @@ def _survey_scene(
         _shadow(frame, half, (0.0, 1.0, 0.0)),
         _shadow(frame, half, (0.0, 0.0, 1.0)),
     )
-    swept, swept_known = (np.inf, np.inf, np.inf), False
+    middle, swept, swept_known = centre, (np.inf, np.inf, np.inf), False
     world.stack[0], depth = len(nodes) - 1, 1
     while depth > 0:
         depth -= 1
         node = nodes[world.stack[depth]]
-        slack = piece.radius + world.reaches[index] + max(world.margin, 0.0)
+        room = piece.radius + max(world.margin, 0.0)
+        slack = room + world.reaches[index]
         size = scale(sub(vector(node.high), vector(node.low)), 0.5)
         offset = sub(sub(vector(node.high), size), centre)
         if (
-            _box_gap(offset, add(size, swept)) > slack - world.reaches[index]
+            _box_gap(add(offset, sub(centre, middle)), add(size, swept)) > room
             or _box_gap(offset, size) > slack + piece.extent
             or _box_gap(offset, add(size, outline)) > slack
             or _box_gap(unrotate(frame, offset), half) > slack + norm(size)
@@ -186,7 +200,7 @@ def _survey_scene(
             depth += 1
         if node.children == 0:
             if not swept_known:  # only worth working out for a piece that has neighbours
-                swept, swept_known = add(outline, _reach_along_axes(world, piece)), True
+                (middle, swept), swept_known = _swept_box(world, piece), True
             obstacle = obstacles[node.first]
             rule = i64(rules[obstacle.owner, piece.owner])
             if rule != UNCHECKED:
