@@ -168,3 +168,11 @@ def test_it_needs_no_ros():
     output = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
     assert "Rate of 200 Hz" in output
     assert not {"rclpy", "sensor_msgs"} & set(output.split())
+
+
+def test_a_scene_file_may_not_redefine_an_obstacle(check, tmp_path):
+    for name, x in (("cell.yaml", 1), ("scene.yaml", -1)):
+        wall = f"wall: {{shape: sphere, radius: 0.1, position: [{x}, 0, 0]}}"
+        (tmp_path / name).write_text(f"/**:\n  ros__parameters:\n    obstacles:\n      {wall}\n")
+    output = check(tmp_path / "cell.yaml", "--scene", tmp_path / "scene.yaml", code=2)
+    assert "both define 'obstacles.wall'" in output

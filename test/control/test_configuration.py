@@ -17,7 +17,7 @@ xsafe:
     margin: 5e-3  # marge réduite
     autostart: True
     use_table: no
-    joints:
+    joints: ""
     obstacles:
       post: {shape: box, size: [0.1, 1, 2e-1], position: [1, 0, 0]}
 """
@@ -45,9 +45,9 @@ def test_a_file_is_read_as_ros_reads_it(tmp_path, encoding):
         ("      post:", "      - post:", "list of plain values"),
         ("5e-3", "'5e-3'", "must be a number"),
         ("5e-3", "*margin", "aliases"),
-        ("joints:", "xacro_args: [dof]", "name:=value"),
-        ("joints:", "description_topic: robot_description", "only a node"),
-        ("joints:", "robot: a.urdf\n    robot_description: <robot/>", "are both set"),
+        ('joints: ""', "xacro_args: [dof]", "name:=value"),
+        ('joints: ""', "description_topic: robot_description", "only a node"),
+        ('joints: ""', "robot: a.urdf\n    robot_description: <robot/>", "are both set"),
     ],
 )
 def test_a_mistake_is_named_with_its_file(tmp_path, old, new, cause):
@@ -68,3 +68,21 @@ def test_a_packaged_configuration_is_clear_at_its_ready_pose(name, dof):
 def test_a_name_in_an_unknown_code_page_is_refused(tmp_path):
     with pytest.raises(ValueError, match="line 12 is ambiguous; save the file as UTF-8"):
         Configuration.load(written(tmp_path, CELL.replace("post", "支柱"), "gbk"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("    obstacles:\n  ", "  obstacles:\n", "line 12 is not under 'ros__parameters:'"),
+        ("  ros__parameters: {rate", "  ros_parameters: {rate", "line 4 is not under"),
+        ('joints: ""', "joints:", "'joints' in line 10 has no value"),
+        ("rate: 10", "rate: 010", "octal"),
+        ("[0.1, 1,", '["0.1", 1,', "mixes numbers"),
+        ("shape: box, size: [0.1, 1, 2e-1]", "shape: sphere, radius: yes", "must be a number"),
+        ("position: [1, 0, 0]", "position: [400, 0, 0]", "400 m from the robot"),
+    ],
+)
+def test_a_slip_that_would_lose_an_obstacle_is_named(tmp_path, old, new, words):
+    assert old in CELL
+    with pytest.raises(ParameterError, match=words):
+        Configuration.load(written(tmp_path, CELL.replace(old, new)))

@@ -247,3 +247,43 @@ def test_an_oversized_file_is_refused(tmp_path):
         file.truncate(files.MAX_XML_BYTES + 1)
     with pytest.raises(ModelError, match="larger than the limit"):
         Robot.load(tmp_path / "huge.urdf")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("</collision>", "</collision><collison/>", "<collison> in link 'base'"),
+        ("<geometry>", '<orgin xyz="0 0 1"/><geometry>', "<orgin> in link 'base'"),
+        ("<origin xyz", "<orgin xyz", "<orgin> in joint 'j1'"),
+        ("<geometry>", '<origin pos="0 0 1"/><geometry>', "<origin pos> in link 'base'"),
+        ("</robot>", '<include filename="hand.xacro"/></robot>', "<include hand.xacro>"),
+    ],
+)
+def test_a_slip_that_hides_a_shape_earns_a_warning(old, new, words):
+    with pytest.raises(ModelWarning, match=words):
+        Robot.from_xml(arm().replace(old, new, 1))
+
+
+def test_a_second_geometry_is_guarded_too():
+    robot = Robot.from_xml(arm(shape=f"{BALL}</geometry><geometry>{BALL}"))
+    assert len(robot.links[robot.link_index["hand"]].pieces) == 2
+
+
+def test_a_moving_shape_in_millimetres_is_refused():
+    with pytest.raises(ModelError, match="'hand' reaches 50 m"):
+        Robot.from_xml(arm(shape='<sphere radius="50"/>'))
+
+
+def test_a_misspelt_xacro_argument_earns_a_warning():
+    body = arm().partition("\n")[2].replace("</robot>", "")
+    text = XACRO.format(f'<xacro:arg name="add_gripper" default="false"/>{body}')
+    assert Robot.from_xml(text, xacro_args={"add_gripper": True}).dof == 2
+    with pytest.raises(ModelWarning, match=r"'add_griper'.*add_gripper"):
+        Robot.from_xml(text, xacro_args={"add_griper": True})
+
+
+def test_a_text_stl_that_ends_in_its_second_solid_is_refused(tmp_path):
+    solid = trimesh.creation.box((0.1, 0.1, 0.1)).export(file_type="stl_ascii")
+    (tmp_path / "hand.stl").write_text(f"{solid}\n{solid[:200]}")
+    with pytest.raises(ModelError, match="cut short"):
+        Robot.from_xml(arm(shape=f'<mesh filename="{tmp_path}/hand.stl"/>'))

@@ -4,6 +4,7 @@ import pytest
 import trimesh
 from scipy.spatial import ConvexHull
 
+from xsafe_ros import SafetyFilter
 from xsafe_ros.errors import ModelError
 from xsafe_ros.model.mjmodel import robot_from_mjmodel
 from xsafe_ros.model.pairs import self_pairs
@@ -89,3 +90,20 @@ def test_includes_find_their_meshes_and_need_no_textures(tmp_path, mesh_folder):
     (folder / "scene.XML").write_text(top, encoding="utf-8-sig")
     vertices = Robot.load(folder / "scene.XML").links[1].pieces.vertices
     np.testing.assert_allclose(np.ptp(vertices, axis=0), (0.1, 0.2, 0.3), atol=1e-6)
+
+
+def test_a_link_that_stands_on_the_floor_is_still_checked_against_a_post():
+    robot = robot_from_mjmodel(
+        mujoco.MjModel.from_xml_string("""<mujoco><worldbody>
+          <geom type="plane" size="1 1 1"/>
+          <geom type="cylinder" pos="0 0.25 0.3" size="0.02 0.3"/>
+          <body name="turret"><joint name="pan"/>
+            <geom type="cylinder" pos="0 0 0.1" size="0.05 0.1"/>
+            <geom type="capsule" fromto="0 0 0.2 0.4 0 0.2" size="0.03"/>
+          </body></worldbody></mujoco>""")
+    )
+    assert robot.ignored_pairs == {frozenset({"turret", "world"}): "always overlapping"}
+    assert SafetyFilter(robot).clearance([np.pi / 2]) == (
+        pytest.approx(-0.05, abs=2e-3),
+        ("turret", "world:2"),
+    )

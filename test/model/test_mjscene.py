@@ -85,3 +85,9 @@ def test_unknown_names_are_refused(world):
         scene.shapes(data, {"lose": Handling()})
     with pytest.raises(SceneError, match="unknown frame 'hand'"):
         scene.shapes(data, {"loose": Handling("hand")})
+
+
+def test_data_with_no_poses_yet_is_refused(world):
+    model, _, scene = world
+    with pytest.raises(SceneError, match="mj_forward"):
+        scene.shapes(mujoco.MjData(model))

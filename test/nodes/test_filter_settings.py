@@ -48,9 +48,10 @@ def test_the_manual_explains_every_cause():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_only_integers_among_floats_are_rewritten(tmp_path, encoding):
     path = tmp_path / "p.yaml"
-    path.write_bytes("# é\r\na: [1, 5e-3, -2]\r\nb: [1, 2]\r\nc: ['1', 0.5]\r\n".encode(encoding))
+    text = "# é\nxsafe:\n ros__parameters:\n  a: [{}]\n  b: [1, 2]\n  c: ['1', '0.5']\n"
+    path.write_bytes(text.format("1, 5e-3, -2").replace("\n", "\r\n").encode(encoding))
     _, copy = with_readable_files(["--params-file", str(path)], tmp_path)
-    assert read(copy) == "# é\na: [1.0, 5e-3, -2.0]\nb: [1, 2]\nc: ['1', 0.5]\n"
+    assert read(copy) == text.format("1.0, 5e-3, -2.0")
 
 
 def test_an_unreadable_file_is_named(tmp_path):

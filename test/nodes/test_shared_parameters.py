@@ -56,7 +56,7 @@ def test_the_packaged_file_suits_any_namespace(namespace):
     ("text", "cause"),
     [
         ("xsafe:\n  ros__parameters: {margin: 0.01}", "is for /xsafe, not for /left/xsafe"),
-        ("margin: 0.01", "is for no node"),
+        ("margin: 0.01", "is not under 'ros__parameters:'"),
         ("# nothing", "is for no node"),
         ("a: [", "not valid YAML"),
         ("a: *missing", "not valid YAML"),

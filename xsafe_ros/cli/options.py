@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from xsafe_ros.control.configuration import Configuration, settings_from
 from xsafe_ros.control.fixed_scene import GROUPS
-from xsafe_ros.control.parameter_file import read_parameters
+from xsafe_ros.control.parameter_file import find_file, read_parameters
 from xsafe_ros.errors import ParameterError, XSafeError
 from xsafe_ros.model.robot import ModelWarning
 from xsafe_ros.nodes.filter_settings import TopicSettings
@@ -49,6 +49,8 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
 def load(source: str, args: argparse.Namespace) -> Loaded:
     """The parameter file with the options of `add_overrides` laid over it, as ROS would."""
     overrides = _scene(args.scene, args.namespace) if args.scene else {}
+    if overrides:
+        _check_distinct(read_parameters(find_file(source), args.namespace), overrides, args.scene)
     if args.robot:
         overrides.update(robot=args.robot, robot_description="", description_topic="")
     if args.srdf:
@@ -82,6 +84,13 @@ def _scene(path: Path, namespace: str) -> dict[str, Any]:
                 f"scene file {path} sets '{name}'; it may hold only {', '.join(GROUPS)}"
             )
     return values
+
+
+def _check_distinct(first: dict[str, Any], second: dict[str, Any], path: Path) -> None:
+    """Two obstacles of one name would be merged, field by field, into one."""
+    one, other = ({name.rpartition(".")[0] for name in each} for each in (first, second))
+    for name in sorted(one & other - {""}):
+        raise ParameterError(f"scene file {path} and the parameter file both define '{name}'")
 
 
 def _assignments(entries: Sequence[str]) -> dict[str, Any]:

@@ -112,7 +112,7 @@ class Arm:
                 if ranges[name][0] != ranges[name][1]:
                     raise InputError(
                         f"joint '{name}' carries the filtered joint '{link.joint.name}', so "
-                        "other_joints must give its position"
+                        "filter it too, or from Python give its position in other_joints"
                     )
             origin = mount.pose(positions) @ link.origin @ _z_onto(tuple(link.joint.axis))
             bodies[index] = (

@@ -18,6 +18,7 @@ from xsafe_ros.model.shapes import WORLD, Box, Capsule, Cylinder, Mesh, Shape, S
 from xsafe_ros.parameters import Settings, parameter
 
 GROUPS = ("obstacles", "frames", "objects")  # parameters named <group>.<name>.<field>
+MAX_DISTANCE = 50.0  # m from the robot; a fixed obstacle beyond is a mistake of units
 _SHAPES: dict[str, type[Shape]] = {
     "box": Box,
     "sphere": Sphere,
@@ -87,6 +88,7 @@ def fixed_scene(
         raise ParameterError(f"parameter 'frames': {error}") from None
     obstacles = groups["obstacles"].items()
     shapes = [_obstacle(name, fields, frames, package_paths) for name, fields in obstacles]
+    _check_within_reach(robot, shapes)
     if table.use_table and "table" not in groups["obstacles"]:
         shapes.insert(0, Box("table", table.table_size, position=table.table_position))
     return frames, shapes
@@ -98,6 +100,20 @@ def object_rules(
     """Read the parameters under `objects`. Raises ParameterError."""
     known = [*robot.link_index, *(shape.name for shape in fixed)]
     return [_rule(name, fields, known) for name, fields in _grouped(values)["objects"].items()]
+
+
+def _check_within_reach(robot: Robot, shapes: Sequence[Shape]) -> None:
+    """An obstacle in millimetres is far away, and the real one would go unguarded."""
+    first_joint = next(at for at, link in enumerate(robot.links) if link.joint)
+    base = robot.link_poses(np.zeros(robot.dof))[first_joint, :3, 3]
+    for shape in filter(lambda each: len(each.pieces), shapes):
+        offsets = shape.pieces.vertices - (base if shape.frame == WORLD else 0.0)
+        distance = np.maximum(offsets.min(axis=0), -offsets.max(axis=0)).max()
+        if distance > MAX_DISTANCE:
+            raise ParameterError(
+                f"parameter 'obstacles.{shape.name}': it is {distance:.0f} m from the robot; "
+                "lengths are metres, and a mesh in millimetres needs 'scale: 0.001'"
+            )
 
 
 def _rule(name: str, fields: dict[str, Any], known: list[str]) -> ObjectRule:

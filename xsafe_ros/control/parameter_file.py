@@ -15,6 +15,7 @@ from xsafe_ros.model.resources import data_path
 PARAMETERS = "ros__parameters"
 MAX_FILE_SIZE = 4 * 2**20  # bytes
 _INTEGER = re.compile(r"[-+]?\d+")
+_OCTAL = re.compile(r"[-+]?0\d+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _BOOLEANS = {
     spelling: meaning
@@ -80,7 +81,9 @@ def corrected_text(data: bytes, path: Path) -> str:
         if guessed:
             _check_only_comments_are_guessed(text, path)
         ends = list(_integers_among_floats(text))
-        _check_keys(yaml.compose(text, yaml.SafeLoader), path)
+        tree = yaml.compose(text, yaml.SafeLoader)
+        _check_keys(tree, path)
+        _check_values(tree, path, in_section=False)
     except RecursionError:
         raise ParameterError(f"parameter file {path} is nested too deeply") from None
     except yaml.YAMLError as error:
@@ -126,6 +129,31 @@ def _check_keys(tree: yaml.Node | None, path: Path) -> None:
             raise ParameterError(f"parameter file {path} repeats '{key.value}' in line {line}")
         seen.add(str(key.value))
         _check_keys(value, path)
+
+
+def _check_values(tree: yaml.Node | None, path: Path, in_section: bool) -> None:
+    """Name the line of what ROS would refuse with no such help, or would misread."""
+    for key, value in tree.value if isinstance(tree, yaml.MappingNode) else ():
+        if isinstance(value, yaml.MappingNode):
+            _check_values(value, path, in_section or key.value == PARAMETERS)
+        elif problem := _problem(value, in_section or key.value == PARAMETERS):
+            line = key.start_mark.line + 1
+            raise ParameterError(f"parameter file {path}: '{key.value}' in line {line} {problem}")
+
+
+def _problem(value: yaml.Node, in_section: bool) -> str:
+    if not in_section:
+        return f"is not under '{PARAMETERS}:'; check the indentation and the spelling"
+    entries = value.value if isinstance(value, yaml.SequenceNode) else [value]
+    scalars = [entry for entry in entries if isinstance(entry, yaml.ScalarNode)]
+    plain = [entry.value for entry in scalars if not entry.style]
+    if "" in plain:
+        return "has no value; give it one, or remove the line"
+    if any(_OCTAL.fullmatch(text) for text in plain):
+        return "has a leading zero, which ROS reads as octal"
+    if len({float if type(v) is int else type(v) for v in map(_typed, scalars)}) > 1:
+        return "mixes numbers, text or booleans in one list"
+    return ""
 
 
 def _tree(path: Path) -> yaml.Node | None:

@@ -9,7 +9,9 @@ import numpy as np
 
 from xsafe_ros.errors import ModelError, suggestion
 from xsafe_ros.model import ignoring
+from xsafe_ros.model.meshes import MAX_LINK_SIZE
 from xsafe_ros.model.pairs import link_groups
+from xsafe_ros.model.pieces import single
 from xsafe_ros.model.robot import Joint, Link, ModelWarning, Robot
 from xsafe_ros.model.shapes import WORLD
 from xsafe_ros.model.srdf import Semantics
@@ -98,6 +100,12 @@ def _check_geometry(robot: Robot) -> None:
     groups = link_groups(robot)
     if not any(len(k.pieces) and group >= 0 for k, group in zip(robot.links, groups, strict=True)):
         raise ModelError("no link that the filtered joints move has a collision shape")
+    for link, group in zip(robot.links, groups, strict=True):
+        reach = np.abs(link.pieces.vertices).max(initial=0) + link.pieces.radii.max(initial=0)
+        if group >= 0 and reach > MAX_LINK_SIZE:
+            raise ModelError(
+                f"a shape of link '{link.name}' reaches {reach:.0f} m from it; lengths are metres"
+            )
     bare = [link.name for link in robot.links if link.has_visual and not len(link.pieces)]
     if bare:
         warn(
@@ -113,11 +121,41 @@ def _ready_pose(robot: Robot, semantics: Semantics) -> tuple[float, ...] | None:
     return None
 
 
+def _is_scenery(robot: Robot, name: str) -> bool:
+    """Whether a link is the world, or is fixed in it and carries no joint."""
+    carriers, fixed = set(), {-1}
+    for index, link in reversed(list(enumerate(robot.links))):
+        if link.joint or index in carriers:
+            carriers.add(link.parent)
+    for index, link in enumerate(robot.links):
+        if link.parent in fixed and not link.joint:
+            fixed.add(index)
+    return name == WORLD or robot.link_index[name] in fixed - carriers
+
+
+def _split(robot: Robot, name: str) -> Robot:
+    """The robot with each further piece of a link as a link `<name>:<number>` of its own."""
+    links, index, ignored = list(robot.links), robot.link_index[name], dict(robot.ignored_pairs)
+    first, *rest = (single(*piece) for piece in links[index].pieces)
+    links[index] = replace(links[index], pieces=first)
+    for number, piece in enumerate(rest, start=2):
+        part = f"{name}:{number}"
+        links.append(Link(part, index, np.eye(4), pieces=piece))
+        for pair, reason in robot.ignored_pairs.items():
+            if name in pair:
+                ignored[pair - {name} | {part}] = reason
+    return replace(robot, links=tuple(links), ignored_pairs=ignored)
+
+
 def _with_overlaps_ignored(robot: Robot, semantics: Semantics) -> Robot:
     gaps = ignoring.lasting_gaps(robot)
     overlapping = {
         pair for pair, gap in gaps.items() if gap <= ignoring.TOUCHING
     } - semantics.enabled
+    for name in sorted(set().union(*overlapping)):
+        if _is_scenery(robot, name) and len(robot.links[robot.link_index[name]].pieces) > 1:
+            # A link that stands on the floor must still be checked against the walls.
+            return _with_overlaps_ignored(_split(robot, name), semantics)
     tight = sorted(" and ".join(sorted(pair)) for pair in gaps.keys() - overlapping)
     if tight:
         warn(

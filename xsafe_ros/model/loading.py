@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 
 from xsafe_ros.errors import ModelError, suggestion
 from xsafe_ros.model import macros, urdf
-from xsafe_ros.model.assembly import assemble
+from xsafe_ros.model.assembly import assemble, warn
 from xsafe_ros.model.files import Locator, parse_xml, read_xml_text
 from xsafe_ros.model.resources import data_path
 from xsafe_ros.model.robot import Robot
@@ -35,7 +35,7 @@ def load_robot(
     locator = Locator(path.parent, package_paths)
     semantics = _semantics(srdf, package_paths, xacro_args)
     with _naming(f"'{path}'"):
-        root = _parse(read_xml_text(path), path, locator, xacro_args)
+        root = _parse_robot(read_xml_text(path), path, locator, xacro_args)
         return _build(root, locator, joints, semantics)
 
 
@@ -52,7 +52,7 @@ def robot_from_xml(
     locator = Locator(Path.cwd(), package_paths)
     semantics = _semantics(srdf, package_paths, xacro_args)
     with _naming("robot description"):
-        return _build(_parse(text, None, locator, xacro_args), locator, joints, semantics)
+        return _build(_parse_robot(text, None, locator, xacro_args), locator, joints, semantics)
 
 
 def description_root(
@@ -102,12 +102,28 @@ def _semantics(
         return read_semantics(_parse(text, path, locator, xacro_args))
 
 
-def _parse(
+def _parse_robot(
     text: str, path: Path | None, locator: Locator, xacro_args: Mapping[str, object] | None
+) -> Element:
+    asked: set[str] = set()
+    root = _parse(text, path, locator, xacro_args, asked)
+    for name in xacro_args or ():
+        if asked and name not in asked:
+            warn(f"the description has no xacro argument '{name}'{suggestion(name, asked)}")
+    return root
+
+
+def _parse(
+    text: str,
+    path: Path | None,
+    locator: Locator,
+    xacro_args: Mapping[str, object] | None,
+    asked: set[str] | None = None,
 ) -> Element:
     root = parse_xml(text)
     if macros.uses_xacro(root) or (path and path.suffix.lower() == ".xacro"):
-        return parse_xml(macros.expand(text, path, locator, xacro_args or {}))
+        asked = set() if asked is None else asked
+        return parse_xml(macros.expand(text, path, locator, xacro_args or {}, asked))
     return root
 
 

@@ -21,8 +21,30 @@ def uses_xacro(root: Element) -> bool:
     )
 
 
-def expand(text: str, path: Path | None, locator: Locator, args: Mapping[str, object]) -> str:
-    """The expansion of xacro text, whose relative includes start at `path`."""
+class _Arguments(dict[str, str]):
+    """Notes the names that a file declares or reads."""
+
+    def __init__(self, values: Mapping[str, str], asked: set[str]) -> None:
+        super().__init__(values)
+        self._asked = asked
+
+    def __contains__(self, name: object) -> bool:
+        self._asked.add(str(name))
+        return super().__contains__(name)
+
+    def __getitem__(self, name: str) -> str:
+        self._asked.add(name)
+        return super().__getitem__(name)
+
+
+def expand(
+    text: str, path: Path | None, locator: Locator, args: Mapping[str, object], asked: set[str]
+) -> str:
+    """The expansion of xacro text, whose relative includes start at `path`.
+
+    Args:
+        asked: Receives the names of the arguments that the text knows.
+    """
     try:
         import xacro
         from xacro import substitution_args
@@ -44,7 +66,7 @@ def expand(text: str, path: Path | None, locator: Locator, args: Mapping[str, ob
         try:
             xacro.init_stacks(str(path) if path else None)
             document = minidom.parseString(plain_xml(text))
-            xacro.process_doc(document, mappings=mappings)
+            xacro.process_doc(document, mappings=_Arguments(mappings, asked))
             return document.toxml()
         except Exception as error:  # an expression in the file can raise anything
             cause = str(error).replace(f"{ModelError}: ", "").replace("\n", " ")

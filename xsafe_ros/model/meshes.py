@@ -167,10 +167,11 @@ def _read_with_trimesh(data: bytes, kind: str) -> Triangles:
     import trimesh
 
     if kind == "stl" and not _is_binary_stl(data):
-        text = decode(data, "replace")
-        if "endsolid" not in text.lower():
+        text = decode(data, "replace").replace("\r", "\n")
+        _, end, rest = text.lower().rpartition("endsolid")
+        if not end or "solid" in rest.partition("\n")[2]:
             raise ValueError("it is cut short, or no STL file")
-        data = text.replace("\r", "\n").encode("ascii", "replace")
+        data = text.encode("ascii", "replace")
     # Given bytes and no resolver, trimesh follows no reference to a texture or another file.
     scene: Any = trimesh.load(io.BytesIO(data), file_type=kind, force="scene", process=False)
     return _joined([(part.vertices, getattr(part, "faces", ())) for part in scene.dump()])

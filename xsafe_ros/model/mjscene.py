@@ -61,6 +61,8 @@ class MjScene:
         Args:
             handling: By body name, for what the robot holds or is about to grasp.
         """
+        if not data.geom_xmat.any():
+            raise SceneError("data holds no poses yet; call mujoco.mj_forward(model, data) first")
         handling = handling or {}
         bodies = {geom.body for geom in self._geoms}
         for name in handling.keys() - bodies:

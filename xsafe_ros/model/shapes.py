@@ -127,7 +127,7 @@ class Shape(ABC):
             numbers = (float(value),) if count is None else tuple(map(float, value))
         except (TypeError, ValueError, OverflowError):
             numbers = ()
-        if isinstance(value, str) or len(numbers) != (count or 1):
+        if isinstance(value, str | bool) or len(numbers) != (count or 1):
             wanted = f"{count} numbers" if count else "a number"
             raise self._error(field, f"must be {wanted}, not {value!r}")
         if not math.isfinite(sum(numbers)) or max(map(abs, numbers)) > MAX_LENGTH:

@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from difflib import get_close_matches
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from xsafe_ros.errors import ModelError, suggestion
 from xsafe_ros.model import pieces
+from xsafe_ros.model.assembly import warn
 from xsafe_ros.model.files import Locator, attribute, number, numbers
 from xsafe_ros.model.meshes import compact_cylinder, compact_hull, read_vertices
 from xsafe_ros.model.pieces import Pieces
@@ -18,6 +20,20 @@ from xsafe_ros.model.robot import Joint, Link
 
 MAX_LINKS = 1000
 _X, _Y, _Z = np.eye(3)
+_CHILDREN = {  # what places a shape, and what else vendors put beside it
+    "link": {
+        "collision",
+        "visual",
+        "inertial",
+        "origin",
+        "contact",
+        "material",
+        "gazebo",
+        "sensor",
+    },
+    "collision": {"origin", "geometry", "material", "contact", "surface", "verbose"},
+}
+_ORIGIN_ATTRIBUTES = {"xyz", "rpy", "quat_xyzw"}
 
 
 def read_links(root: Element, locator: Locator) -> list[Link]:
@@ -25,6 +41,7 @@ def read_links(root: Element, locator: Locator) -> list[Link]:
     elements = _by_name(root, "link")
     if not 0 < len(elements) <= MAX_LINKS:
         raise ModelError(f"a robot has 1 to {MAX_LINKS} links, not {len(elements)}")
+    _warn_of_slips(root)
     joints = _joints_by_child(root, elements)
     children: dict[str | None, list[str]] = {}
     for name in elements:
@@ -49,6 +66,27 @@ def read_links(root: Element, locator: Locator) -> list[Link]:
         loop = sorted(set(elements) - {link.name for link in links})
         raise ModelError(f"the joints of these links form a loop: {loop}")
     return links
+
+
+def _warn_of_slips(root: Element) -> None:
+    """ROS passes over what it does not know, and so do we, but here it may hide a shape."""
+    slips = [f"<include {each.get('filename')}>" for each in root.findall("include")]
+    for owner in (*root.findall("link"), *root.findall("joint")):
+        where = f"in {owner.tag} '{owner.get('name')}'"
+        for element in (owner, *owner.findall("collision")):
+            tags = [child.tag for child in element]
+            known = _CHILDREN.get(element.tag, {*tags} - {*get_close_matches("origin", tags)})
+            unknown = [t for t in tags if t not in {*known, "origin"} and t.isalnum()]
+            slips += [f"<{tag}> {where}" for tag in unknown]
+            slips += [f"a second <origin> {where}"] * (tags.count("origin") > 1)
+            for origin in element.findall("origin"):
+                slips += [
+                    f"<origin {n}> {where}" for n in origin.attrib.keys() - _ORIGIN_ATTRIBUTES
+                ]
+    if slips:
+        warn(
+            f"these mean nothing in a URDF, so a shape may be lost or misplaced: {'; '.join(slips)}"
+        )
 
 
 @contextmanager
@@ -153,8 +191,9 @@ def _rating(joint: Element, name: str) -> float:
 
 def _with_body(link: Link, element: Element, locator: Locator) -> Link:
     parts = [
-        _geometry(_child(collision, "geometry"), locator).moved(_origin(collision))
+        _geometry(geometry, locator).moved(_origin(collision))
         for collision in element.findall("collision")
+        for geometry in collision.findall("geometry") or [_child(collision, "geometry")]
     ]
     mass = element.find("inertial/mass")
     kilograms = 0.0 if mass is None else max(number(mass, "value", "0"), 0.0)
