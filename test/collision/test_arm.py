@@ -78,8 +78,9 @@ def test_every_position_in_a_range_keeps_its_floor(seed):
     assert (gaps >= np.minimum(gaps[0], guard.settings.margin) - 0.002).all()
 
 
-def test_a_gripper_that_may_be_anywhere_still_backs_out_of_a_table(xarm7):
-    guard, start = SafetyFilter(xarm7), np.array(xarm7.ready_pose)
+@pytest.mark.parametrize("margin", [0.0, 0.005])
+def test_a_gripper_that_may_be_anywhere_still_backs_out_of_a_table(xarm7, margin):
+    guard, start = SafetyFilter(xarm7, margin=margin), np.array(xarm7.ready_pose)
     top = tool_position(xarm7)[2] + 0.01
     guard.set_scene([Box("table", (0.3, 1, 0.1), position=(0.45, 0, top - 0.05))])
     assert guard.clearance(start).distance < 0
@@ -117,3 +118,13 @@ def test_a_held_object_is_guarded_as_it_asks(xarm7, allowance, gap):
     centre = xarm7.link_poses(q)[xarm7.link_index["link_tcp"]] @ (0, 0, 0.05, 1)
     height = centre[2] - 0.02 - top
     assert height < -0.03 if gap is None else gap <= height < gap + 0.001
+
+
+def test_no_link_rests_on_anything(xarm7):
+    guard = SafetyFilter(xarm7)
+    top = tool_position(xarm7)[2] - 0.03
+    guard.set_scene([Box("shelf", (0.6, 1, 0.02), position=(0.6, 0, top - 0.01), rests_on="*")])
+    goal = np.array([0, 0.2, 0, 0.9, 0, 0.7, 0])
+    q = guard.filter(xarm7.ready_pose, [goal] * 60, {"drive_joint": 0.0}).actions[-1]
+    guard.set_scene([replace(guard.scene[0], rests_on=())])
+    assert 0.005 <= guard.clearance(q, {"drive_joint": 0.0}).distance < 0.006

@@ -16,13 +16,13 @@ from xsafe_ros.collision.world import World
 from xsafe_ros.model.robot import Robot
 
 FINEST, COARSEST = 2e-4, 2e-3  # m; bounds on the tolerance, which is otherwise half the margin
-MAX_POSITIONS = 512  # of one joint; past this nothing is proved
+MAX_POSITIONS = 512  # of one joint; if they cannot be COARSEST apart, nothing is proved
 
 
 class RangedWorld(World):
     """A World that, for a hull inside its margin, also proves the step across the joint's range.
 
-    Guarantee: at any position in its range, a piece keeps its own floor to within the tolerance.
+    Guarantee: at any position in its range, a piece keeps its own floor to within COARSEST.
     The joints are taken one at a time, with the others as hulls.
     """
 
@@ -70,11 +70,13 @@ class RangedWorld(World):
         reach = world.reach(np.append(q, low), np.append(np.zeros(len(q)), high - low))
         if reach <= tolerance:
             return 1.0
-        if reach > tolerance * MAX_POSITIONS:
+        if reach > COARSEST * MAX_POSITIONS:
             self._range_blocker = (f"the wide range of '{joint}'", "an obstacle")
             return 0.0
         share = 1.0
-        for position in np.linspace(low, high, math.ceil(reach / tolerance) + 1):
+        for position in np.linspace(
+            low, high, min(math.ceil(reach / tolerance), MAX_POSITIONS) + 1
+        ):
             start = np.append(q, position)
             part = world.free_fraction(start, np.append(q + share * step, position), margin)
             if part < 1.0:

@@ -51,6 +51,8 @@ def index_scene(robot: Robot, shapes: Iterable[Shape]) -> Scene:
     rules[:, links:] = np.maximum(rules[:, links:], _asked_rules(held, obstacle_names).T)
     mover_rules = np.zeros((len(mover_names), len(mover_names)), dtype=np.int8)
     mover_rules[links:] = _asked_rules(held, mover_names)
+    for with_links in (rules[:, :links], mover_rules[:, :links]):  # only objects rest on things
+        with_links[with_links == memory.MAY_REST] = memory.KEEP_MARGIN
 
     parts = [shape.pieces for shape in fixed]
     pieces = join(parts)

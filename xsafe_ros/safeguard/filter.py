@@ -33,8 +33,8 @@ class SafetyFilter:
 
     `other_joints`, wherever it is taken, gives the joints that move but are not filtered, each as
     a position or a (low, high) range. One that is left out counts as anywhere in its range.
-    The guarantee holds at every position of a range; to within 2 mm, or half the margin if that is
-    less, where an obstacle is already inside the margin of some of them.
+    The guarantee holds at every position of a range; to within 2 mm where an obstacle is already
+    inside the margin of some of them.
 
     One thread may call `set_scene` while another uses the rest; nothing else is thread-safe.
     Every method raises a subclass of XSafeError, a ValueError, for a bad argument.
