@@ -48,7 +48,7 @@ def along(path):
 
 
 def push(seed, max_step, correction):
-    """The least clearance on the way, and the most that either generation keeps at its nearest."""
+    """The least clearance on the way, and whether the arm slid past the obstacle to its goal."""
     goal, shape = obstacle_in_the_way(np.random.default_rng(seed))
     guard = SafetyFilter(XARM7, max_step=max_step, margin=MARGIN, correction=correction, seed=seed)
     guard.set_scene([shape])
@@ -64,14 +64,18 @@ def push(seed, max_step, correction):
     assert back[-1] == pytest.approx(READY, abs=1e-9 if correction == "ray_mask" else 0.05)
     judges = [VendorArm(generation, [shape], horizon=0.02) for generation in GENERATIONS]
     least = [min(map(judge.clearance, along(np.vstack([there, back])))) for judge in judges]
-    return min(least), max(least)
+    return min(least), np.array_equal(there[-1], goal)
 
 
 def check_pushes(seeds, max_step, correction):
-    results = np.array([push(seed, max_step, correction) for seed in seeds])
-    print(f"{len(results)} pushes: nearest {results.min():.5f}, furthest {results.max():.5f}")
-    assert results[:, 0].min() >= MARGIN - 1e-4
-    assert results[:, 0].max() <= 0.012
+    least, passed = np.array([push(seed, max_step, correction) for seed in seeds]).T
+    furthest_stop = least[passed == 0].max(initial=0.0)
+    print(
+        f"nearest {least.min():.5f}; {passed.sum():.0f} passed; furthest stop {furthest_stop:.5f}"
+    )
+    assert least.min() >= MARGIN - 1e-4
+    assert furthest_stop <= 0.012
+    assert correction == "slide" or not passed.any()
 
 
 @pytest.mark.parametrize("correction", ["ray_mask", "slide"])
