@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from support.control_loop import INTO_TABLE, READY, TABLE, Loop, turned, xarm7
 
-from xsafe_ros import SafetyFilter
+from xsafe_ros import Robot, SafetyFilter
+from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.controller import Controller
 from xsafe_ros.control.scene.markers import Action, Kind, Marker
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
+from xsafe_ros.control.targets import checked_target
 
 FAR = turned(2.5)
 JOINTS = [f"joint{index}" for index in range(1, 8)]
@@ -230,3 +232,27 @@ def test_the_fallback_is_refused_in_a_hold():
     loop.controller.request_retreat(lambda *reply: replies.append(reply))
     loop.run(1)
     assert replies[0][0] is False and "no_scene" in replies[0][1]
+
+
+@pytest.mark.parametrize("due", [0.0, 1.0])
+def test_lowering_the_acceleration_under_way_does_not_overshoot(due):
+    loop = Loop()
+    loop.send(turned(0.8), [due])
+    loop.run(10)
+    loop.controller.configure(loop.settings.updated(max_acceleration=1.0))
+    assert np.array_equal(loop.run(700).command, turned(0.8))
+    assert loop.commands[:, 0].max() < 0.8 + loop.settings.path_tolerance
+
+
+def test_a_continuous_joint_whose_readings_wrap_makes_no_jump():
+    robot = Robot.from_xml("""<robot name="wheel"><link name="base"/>
+      <link name="rim"><collision><geometry><sphere radius="0.1"/></geometry></collision></link>
+      <joint name="spin" type="continuous"><parent link="base"/><child link="rim"/></joint>
+    </robot>""")
+    controller = Configuration.of(robot, {"require_scene": False, "use_table": False}).controller()
+    controller.receive_target(0.0, checked_target(robot, None, [[3.4]], [1.0]))
+    path = [3.0]
+    for now in np.arange(300) * 0.005:
+        controller.receive_joint_state(now, ["spin"], [(path[-1] + np.pi) % (2 * np.pi) - np.pi])
+        path.append(controller.tick(now).command[0])
+    assert path[-1] == 3.4 and np.abs(np.diff(path)).max() < 0.01

@@ -120,16 +120,17 @@ def test_a_grip_keeps_its_force(trouble):
     loop = Loop()
     loop.send([*READY, 0.85])
 
-    def gripping(ticks):
+    def gripping(ticks, at=0.3):
         for _ in range(ticks):
             tick = loop.run(1)
-            loop.gripper = min(loop.gripper, 0.3)
+            loop.gripper = min(loop.gripper, at)
         return tick.others
 
     gripping(100)
     peg = Marker("peg", position=BETWEEN_FINGERS, scale=PEG.size)
     loop.mark(peg if trouble == "an obstacle" else Marker("bad"))
     assert gripping(50) == {"drive_joint": 0.85}
+    assert gripping(50, at=0.31) == {"drive_joint": 0.85}  # a soft object yields
     assert loop.ticks[-1].state != "free"
     loop.mark(Marker(action=Action.DELETEALL))
     loop.send([*READY, 0.0])
@@ -144,3 +145,36 @@ def test_a_noisy_reading_neither_keeps_the_range_wide_nor_makes_it_flicker():
         ranges.append(gripper.range)
     ((low, high),) = set(ranges[120:])
     assert low == 0 and 1e-6 <= high < 0.01
+
+
+def test_a_halt_does_not_chase_late_readings():
+    loop = Loop()
+    loop.send([*READY, 0.85])
+    loop.run(20)
+    loop.mark(Marker("bad"))
+    stop = loop.run(1).others
+    for reading in (0.3, 0.1, 0.3):
+        loop.gripper = reading
+        assert loop.run(3).others == stop != {"drive_joint": 0.85}
+
+
+def test_a_slow_travel_outlasts_a_message_for_the_arm():
+    loop = Loop(target_timeout=0.5)
+    loop.send([0.85], [2.0], names=["drive_joint"])
+    loop.send(turned(0.05))
+    assert loop.run(450).others == {"drive_joint": 0.85}
+
+
+def test_the_hand_still_opens_as_the_arms_target_lapses():
+    loop = Loop(target_timeout=0.5, max_velocity=0.1)
+    loop.gripper = 0.85
+    loop.send(turned(1.0))
+    loop.run(90)
+    loop.send([0.0], [0.5], names=["drive_joint"])
+    assert loop.run(150).cause.key == "stale_target" and loop.gripper == pytest.approx(0.0)
+
+
+def test_a_slowed_chunk_that_lapses_before_its_grasp_says_so():
+    loop = Loop(target_timeout=0.5, max_velocity=0.3)
+    loop.send([[*turned(0.5), 0.0], [*turned(0.5), 0.0], [*turned(0.5), 0.85]], [1.0, 2.0, 2.1])
+    assert loop.run(700).cause.key == "stale_target"

@@ -79,6 +79,7 @@ class Controller:
         self.incidents: dict[Key, Cause] = {}
         self._tools = Tools(guard.robot, settings.tool_links)
         self._retreat: _Retreat | None = None
+        self._way_out: Point | None = None
         self.reset()
         self.configure(settings)
         self._grippers.warm_up()
@@ -89,6 +90,11 @@ class Controller:
         self.settings = self.joint_states.settings = settings
         if self._motion:
             self._motion.limits = self._limits
+        # What was planned for the old limits would overshoot under lower ones.
+        self._policy.replan()
+        self._way_out = None
+        if self._retreat and self._retreat.goal:
+            self._retreat.goal = Point(self._retreat.goal.end, self._limits)
 
     def reset(self) -> None:
         """Forget every command and target; the next tick starts from the measured pose."""
@@ -102,7 +108,7 @@ class Controller:
         self._grippers = Grippers(self.guard)
         self._correcting = False
         self._deadlock = Deadlock(self.guard)
-        self._way_out: Point | None = None
+        self._way_out = None
         self._last_cause: Cause | None = None
         self._time = self._ticked_at = -math.inf
 
@@ -207,7 +213,7 @@ class Controller:
         if motion:
             self._policy.expire(now, self.settings.target_timeout, motion.q)
             hold = fault or self._policy.absence
-            if hold and hold.is_fault and hold.key is not Key.LATE_SCENE:
+            if hold and hold.is_fault and hold.key not in (Key.LATE_SCENE, Key.STALE_TARGET):
                 self._grippers.halt()
             self._grippers.move(now, motion, None if fault else self._policy)
         if fault:
@@ -291,6 +297,8 @@ class Controller:
             cause = _BRAKING if outcome is Outcome.SLOWED else self._grippers.cause
             state = Status.MASKED if cause else state
             self._correcting = outcome is Outcome.SLOWED and motion.at_rest
+        elif withheld := self._grippers.cause:
+            cause = cause._replace(detail=f"{cause.detail}; {withheld.detail}")
         wait = self.settings.deadlock_time or math.inf
         if self._deadlock.watch(self._time, motion.q, aim, self._correcting, wait):
             via = self._deadlock.way_out(motion.q, aim, ranges)

@@ -9,6 +9,7 @@ _CELLS = 128  # a range is rounded outwards to this grid, as each new one costs 
 _NARROW_AFTER = 0.25  # s after which a range shrinks to what was needed in that time
 _CHECK_PERIOD = 0.05  # s between two proofs of travel
 _STALL_TIME = 0.2  # s without progress after which the joint is taken to grip something
+_CREEP = 4  # cells that a grip may yield in that time, as on a soft object
 _SHORT_BY = 3  # cells before the end of the free way, so that the rounded range is free too
 
 Range = tuple[float, float]
@@ -37,7 +38,7 @@ class Gripper:
         self._needed = self._whole
         self._needed_since = -math.inf
         self._checked_at = -math.inf
-        self._grips = False
+        self._grips = self._halted = False
         self._progress = (0.0, 0.0, -math.inf)  # direction, position and time of the latest
 
     def observe(self, now: float, measured: float | None) -> None:
@@ -57,15 +58,20 @@ class Gripper:
         if self.measured is None:
             return
         direction, position, since = self._progress
-        moved = abs(self.measured - position) > self._cell
+        moved = abs(self.measured - position) > self._cell * (_CREEP if self._grips else 1)
         if moved or direction != self._direction() or read_at < since:
-            self._progress = (self._direction(), self.measured, read_at)
-        self._grips = self._travelling() and read_at - self._progress[2] >= _STALL_TIME
+            self._grips = False
+        elif read_at - since >= _STALL_TIME:
+            self._grips = self._travelling()
+        else:
+            return
+        self._progress = (self._direction(), self.measured, read_at)
 
     def halt(self) -> None:
         """Stop a travel, so that it does not go on after a hold. A grip keeps its force."""
-        if self._travelling() and not self._grips:
-            self.command = self.measured
+        if self._travelling() and not (self._grips or self._halted):
+            # Only once: a command that chased late readings would swing to and fro.
+            self.command, self._halted = self.measured, True
 
     def request(
         self,
@@ -75,6 +81,7 @@ class Gripper:
         arm_can_brake: Callable[[str, Range], bool],
     ) -> None:
         """Go as far towards `target` as is free, and stop a travel that no longer is."""
+        self._halted &= target is None
         target = self.command if target is None else self._clipped(target)
         if target is None or (target == self.command and not self._travelling()):
             self.blocked = False

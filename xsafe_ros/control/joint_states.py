@@ -40,7 +40,7 @@ class JointStates:
             return cause
         for name, position in zip(names, positions, strict=True):
             if name in self._joints:
-                self._readings[name] = (position, now)
+                self._readings[name] = (self._unwrapped(now, name, position), now)
                 self._faults.pop(name, None)
         filtered = self._robot.joint_names
         if any(name in filtered for name in ours) and all(n in self._readings for n in filtered):
@@ -80,6 +80,12 @@ class JointStates:
         """Every position that is fresh. Safe to call from another thread."""
         readings = ((name, self.position(now, name)) for name in self._joints)
         return {name: position for name, position in readings if position is not None}
+
+    def _unwrapped(self, now: float, name: str, position: float) -> float:
+        """Some drivers wrap a continuous joint at ±π, which would look like a whole turn."""
+        if self._joints[name].upper < math.inf or (last := self.position(now, name)) is None:
+            return position
+        return position + math.tau * round((last - position) / math.tau)
 
     def _timeout(self, name: str) -> float:
         if name in self._robot.joint_names:

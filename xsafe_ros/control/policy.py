@@ -1,7 +1,5 @@
 """The policy's latest word: the targets being followed, or why there are none."""
 
-import math
-
 import numpy as np
 
 from xsafe_ros.control.causes import Cause, Key
@@ -28,36 +26,39 @@ class Policy:
         self._tracks: list[Track] = []  # no two steer the same joint
         self._others: dict[str, tuple[Target, float]] = {}  # with the time of receipt
         self._starts: dict[str, float] = {}
-        self._due = -math.inf  # of the last waypoint of any target
 
     def receive(self, now: float, target: Target) -> None:
         """Replace the old target of the joints that this one names, and leave the others'."""
         self.absence = None
-        due = now + float(target.times[-1])
         if target.arm is not None:
-            new = Track(target, due)
+            new = Track(target, now + float(target.times[-1]))
             for track in self._tracks:
                 track.give_way(new)
             self._tracks = [*(track for track in self._tracks if track.joints), new]
         for name in target.others:
             self._others[name] = (target, now)
             self._starts.pop(name, None)
-        self._due = due if target.arm is not None and not self._tracks[1:] else max(self._due, due)
 
     def expire(self, now: float, timeout: float, q: np.ndarray) -> None:
-        """Drop everything if an arm's target is overdue and not reached: arms work together."""
-        if self.absence or not timeout:
+        """Drop every arm's target if one is overdue and not reached: arms work together."""
+        if not timeout:
             return
         overdue = [track for track in self._tracks if now - track.due > timeout]
-        if not all(track.has_arrived(q) for track in overdue):
-            self.drop(Cause(Key.STALE_TARGET, f"no new target within {timeout:g} s"))
-            return
-        self._tracks = [track for track in self._tracks if track not in overdue]
+        is_stale = not all(track.has_arrived(q) for track in overdue)
+        self._tracks = [track for track in self._tracks if not (is_stale or track in overdue)]
         for name, (target, received) in list(self._others.items()):
-            if now - received - target.times[-1] > timeout:
-                del self._others[name]  # or a blocked gripper would set off at any later time
-        if not self._tracks and now - self._due > timeout:
+            # Each lapses by itself, or a blocked gripper would set off at any later time.
+            if now - received - target.times[-1] > timeout or (is_stale and target.joints):
+                del self._others[name]
+        if is_stale:
+            self.absence = Cause(Key.STALE_TARGET, f"no new target within {timeout:g} s")
+        elif not (self._tracks or self._others or self.absence):
             self.drop()
+
+    def replan(self) -> None:
+        """Follow the targets anew from where they are, as the limits have changed."""
+        for track in self._tracks:
+            track.replan()
 
     def arm_goal(self, motion: Motion, settings: ControlSettings, leashed: bool) -> np.ndarray:
         """The configuration to ask for in this tick."""

@@ -46,6 +46,10 @@ class Track:
         if len(kept) == len(self.joints):
             return
         self.joints, self._points = [self.joints[at] for at in kept], self._points[:, kept]
+        self.replan()
+
+    def replan(self) -> None:
+        """Make the reference anew in the next tick, from where the chunk is."""
         elapsed = min(self.reference.time if self.reference else 0.0, self._times[-1])
         if elapsed >= self._times[0]:
             here = [np.interp(elapsed, self._times, column) for column in self._points.T]
@@ -56,6 +60,8 @@ class Track:
         self.reference = self._last_point = None
 
     def has_arrived(self, q: np.ndarray) -> bool:
+        if self.target.others and (self.time or 0.0) < self.target.times[-1] - 1e-9:
+            return False  # the gripper's part of a chunk that was slowed is still to come
         tolerance = 0.0 if len(self.joints) == len(q) else _ARRIVED
         return bool(np.abs(q[self.joints] - self._points[-1]).max() <= tolerance)
 
