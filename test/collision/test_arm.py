@@ -9,6 +9,7 @@ from support.vendor import VendorArm
 
 from xsafe_ros import Box, InputError, Robot, SafetyFilter, Sphere
 from xsafe_ros.model import pieces
+from xsafe_ros.model.robot import Link
 
 
 @pytest.fixture(scope="module")
@@ -128,3 +129,12 @@ def test_no_link_rests_on_anything(xarm7):
     q = guard.filter(xarm7.ready_pose, [goal] * 60, {"drive_joint": 0.0}).actions[-1]
     guard.set_scene([replace(guard.scene[0], rests_on=())])
     assert 0.005 <= guard.clearance(q, {"drive_joint": 0.0}).distance < 0.006
+
+
+def test_a_held_object_rests_on_a_link_that_never_moves():
+    links = gantry(pieces.join([])).links
+    bench = Link("bench", 0, np.eye(4), pieces=pieces.box((1, 1, 0.02)))
+    guard = SafetyFilter(Robot("cell", (*links, bench), ["x", "y", "z"]))
+    guard.set_scene([Sphere("ball", 0.02, frame="z_slide", rests_on="bench")])
+    height = guard.filter([0, 0, 0.1], [[0, 0, 0]] * 20).actions[-1, 2]
+    assert 0.03 <= height < 0.031

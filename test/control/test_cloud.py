@@ -10,7 +10,7 @@ from support.clouds import cloud_of, sheet
 from support.control_loop import READY, TABLE, tool_position, turned, xarm7
 from support.vendor import LINKS, VendorArm, link_vertices
 
-from xsafe_ros import Box, ParameterError, SafetyFilter, SceneError, Sphere
+from xsafe_ros import Box, ParameterError, Robot, SafetyFilter, SceneError, Sphere
 from xsafe_ros.control.scene.cloud import MAX_CLOUD_POINTS, CloudSettings, Voxeliser
 from xsafe_ros.control.scene.cloud_masks import reach_box
 from xsafe_ros.control.scene.frames import FixedFrame, Frames
@@ -275,3 +275,23 @@ def test_the_history_gives_the_joints_of_the_moment():
     assert history.at(0.0) == history.at(100.5) == history.at(1e9) == {"a": 29}
     history.add(102.0, {"a": -1})
     assert history.at(102.25) == {"a": -1}
+
+
+CELL_URDF = """<robot name="cell"><link name="base"/><link name="eye"/>
+  <link name="bench"><collision><geometry><box size="2 2 0.02"/></geometry></collision></link>
+  <link name="blade"><collision><origin xyz="0.4 0 0.5"/>
+    <geometry><box size="0.3 0.3 0.05"/></geometry></collision></link>
+  <joint name="turn" type="continuous"><parent link="base"/><child link="blade"/>
+    <axis xyz="0 0 1"/></joint>
+  <joint name="a" type="fixed"><parent link="base"/><child link="eye"/>
+    <origin xyz="0.4 0 1"/></joint>
+  <joint name="b" type="fixed"><parent link="base"/><child link="bench"/></joint>
+</robot>"""
+
+
+def test_a_camera_and_a_bench_in_the_description_lose_no_low_or_shadowed_obstacle():
+    each = Voxeliser(Frames(Robot.from_xml(CELL_URDF)), CloudSettings())
+    low = sheet((0.37, -0.03, 0.035), (0.43, 0.03, 0.035)) - (0.4, 0, 1)
+    seen = each.cells(cloud_of(low, "eye"), {"turn": 1.5})
+    shadowed = each.cells(cloud_of(np.empty((0, 3)), "eye"), {"turn": 0.0}, old=seen)
+    assert len(seen) and np.array_equal(shadowed, seen)

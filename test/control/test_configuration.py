@@ -4,6 +4,7 @@ from support.robot_files import aloha, example
 
 from xsafe_ros import ParameterError
 from xsafe_ros.control.configuration import Configuration
+from xsafe_ros.control.scene.object_rules import ruled_fields
 
 pytestmark = pytest.mark.filterwarnings("ignore::xsafe_ros.model.robot.ModelWarning")
 
@@ -86,3 +87,11 @@ def test_a_slip_that_would_lose_an_obstacle_is_named(tmp_path, old, new, words):
     assert old in CELL
     with pytest.raises(ParameterError, match=words):
         Configuration.load(written(tmp_path, CELL.replace(old, new)))
+
+
+@pytest.mark.parametrize("name", ["perception/boxes", "perception/boxes/0", "perception"])
+def test_a_rule_finds_a_namespace_with_a_slash(name):
+    rules = Configuration.load(
+        "xarm7", **{"objects.a.names": [name], "objects.a.padding": 0.03}
+    ).rules
+    assert ruled_fields(rules, "perception/boxes/0")["padding"] == 0.03

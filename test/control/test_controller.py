@@ -1,5 +1,6 @@
 """Holds, watchdogs and the fallback."""
 
+import math
 import re
 
 import numpy as np
@@ -244,15 +245,27 @@ def test_lowering_the_acceleration_under_way_does_not_overshoot(due):
     assert loop.commands[:, 0].max() < 0.8 + loop.settings.path_tolerance
 
 
-def test_a_continuous_joint_whose_readings_wrap_makes_no_jump():
+def wheel():
     robot = Robot.from_xml("""<robot name="wheel"><link name="base"/>
       <link name="rim"><collision><geometry><sphere radius="0.1"/></geometry></collision></link>
       <joint name="spin" type="continuous"><parent link="base"/><child link="rim"/></joint>
     </robot>""")
-    controller = Configuration.of(robot, {"require_scene": False, "use_table": False}).controller()
-    controller.receive_target(0.0, checked_target(robot, None, [[3.4]], [1.0]))
-    path = [3.0]
-    for now in np.arange(300) * 0.005:
-        controller.receive_joint_state(now, ["spin"], [(path[-1] + np.pi) % (2 * np.pi) - np.pi])
+    return Configuration.of(robot, {"require_scene": False, "use_table": False}).controller()
+
+
+def test_a_continuous_joint_whose_readings_wrap_makes_no_jump_even_after_a_gap():
+    controller, path = wheel(), [3.0]
+    controller.receive_target(0.0, checked_target(controller.guard.robot, None, [[3.4]], [1.0]))
+    for now in np.arange(600) * 0.005:
+        if not 1.5 < now < 2.0:
+            controller.receive_joint_state(now, ["spin"], [math.remainder(path[-1], math.tau)])
         path.append(controller.tick(now).command[0])
-    assert path[-1] == 3.4 and np.abs(np.diff(path)).max() < 0.01
+    assert path[-1] == pytest.approx(3.4) and np.abs(np.diff(path)).max() < 0.01
+
+
+def test_a_continuous_joint_that_is_reset_is_not_taken_to_wrap():
+    controller = wheel()
+    for now in np.arange(200) * 0.005:
+        controller.receive_joint_state(now, ["spin"], [4.0 if now < 0.1 else 1e-9 * now])
+        tick = controller.tick(now)
+    assert abs(tick.command[0]) < 1e-6

@@ -76,7 +76,8 @@ def test_a_rule_is_for_its_namespace_unless_it_names_others():
     assert rules(may_touch="*_finger", rests_on=["table", "bin/*"], padding=1) == [
         (["can/*"], ("*_finger",), ("table", "bin/*"), 1.0)
     ]
-    assert rules(names=["cups", "seen/3", "*"])[0].names == ["cups/*", "seen/3", "*/*"]
+    (rule,) = rules(names=["cups", "seen/3", "*"])
+    assert set(rule.names) == {"cups/*", "seen/3", "seen/3/*", "*/*"}
 
 
 @pytest.mark.parametrize(

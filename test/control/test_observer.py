@@ -49,3 +49,9 @@ def test_an_arm_that_jumps_is_no_fault_but_lost_feedback_is():
 def test_the_parameter_chooses_the_observer():
     assert isinstance(Configuration.of(xarm7(), {"report_only": True}).controller(), Observer)
     assert not isinstance(Configuration.of(xarm7(), {}).controller(), Observer)
+
+
+def test_an_arm_that_rests_a_little_off_its_target_has_arrived():
+    loop = watching(target_timeout=0.5)
+    loop.send(READY + 1e-4)
+    assert loop.run(200).cause.key == "no_target" and "stale_target" not in loop.causes

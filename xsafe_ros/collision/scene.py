@@ -7,7 +7,7 @@ import numpy as np
 
 from xsafe_ros.collision import memory
 from xsafe_ros.errors import SceneError
-from xsafe_ros.model.pairs import frame_link, matches
+from xsafe_ros.model.pairs import frame_link, link_groups, matches
 from xsafe_ros.model.pieces import Pieces, join
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Shape
@@ -51,8 +51,10 @@ def index_scene(robot: Robot, shapes: Iterable[Shape]) -> Scene:
     rules[:, links:] = np.maximum(rules[:, links:], _asked_rules(held, obstacle_names).T)
     mover_rules = np.zeros((len(mover_names), len(mover_names)), dtype=np.int8)
     mover_rules[links:] = _asked_rules(held, mover_names)
-    for with_links in (rules[:, :links], mover_rules[:, :links]):  # only objects rest on things
-        with_links[with_links == memory.MAY_REST] = memory.KEEP_MARGIN
+    if any(shape.rests_on for shape in everything):
+        moving = np.array(link_groups(robot)) >= 0  # such a link rests on nothing
+        for with_links in (rules[:, :links], mover_rules[:, :links]):
+            with_links[(with_links == memory.MAY_REST) & moving] = memory.KEEP_MARGIN
 
     parts = [shape.pieces for shape in fixed]
     pieces = join(parts)

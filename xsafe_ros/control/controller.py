@@ -211,7 +211,7 @@ class Controller:
         if self._retreat or (fault and fault.key is not Key.LATE_SCENE):  # late is only a pause
             self._policy.drop()
         if motion:
-            self._policy.expire(now, self.settings.target_timeout, motion.q)
+            self._policy.expire(now, self.settings.target_timeout, motion.q, self._arrival_slack)
             hold = fault or self._policy.absence
             if hold and hold.is_fault and hold.key not in (Key.LATE_SCENE, Key.STALE_TARGET):
                 self._grippers.halt()
@@ -227,6 +227,10 @@ class Controller:
         if self._retreat:
             return self._continue_retreat(motion, self._retreat)
         return self.brake(self._policy.absence) if self._policy.absence else self._follow(motion)
+
+    @property
+    def _arrival_slack(self) -> float:
+        return 0.0  # a command gets to its target exactly
 
     def _return_to_reading(self, motion: Motion, cause: Cause) -> Tick:
         """Restart by a proved move, which is safe whether or not the arm has been following."""

@@ -132,7 +132,9 @@ def _rule(name: str, fields: dict[str, Any], known: list[str]) -> ObjectRule:
         if pattern and "/" not in pattern and not any(matches(n, [pattern]) for n in known):
             hint = suggestion(pattern, known) or f"; for a namespace of markers write '{pattern}/*'"
             raise ParameterError(f"parameter '{prefix}': no link or obstacle is '{pattern}'{hint}")
-    patterns = [each if "/" in each else f"{each}/*" for each in names]
+    # One with a slash may be an object's name, or a namespace that has a slash itself.
+    patterns = [each for each in names if "/" in each]
+    patterns += [f"{each}/*" for each in names if not each.endswith("/*")]
     return ObjectRule(patterns, sample.may_touch, sample.rests_on, sample.padding)
 
 

@@ -9,6 +9,7 @@ from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.model.robot import Robot
 
+_AT_THE_SEAM = 0.3  # rad from ±π within which two readings in a row can show a wrap
 _OVERTRAVEL = 0.5  # rad or m past a joint's limit beyond which a reading is in the wrong unit
 
 
@@ -25,6 +26,7 @@ class JointStates:
         self._robot = robot
         self._joints = {n: robot.joints[n] for n in (*robot.joint_names, *robot.other_joint_names)}
         self._readings: dict[str, tuple[float, float]] = {}  # position and time of receipt
+        self._wrapping: set[str] = set()
         self._faults: dict[str, tuple[Cause, float]] = {}
         self._arm_time = -math.inf  # of the oldest reading in `arm`
 
@@ -83,9 +85,14 @@ class JointStates:
 
     def _unwrapped(self, now: float, name: str, position: float) -> float:
         """Some drivers wrap a continuous joint at ±π, which would look like a whole turn."""
-        if self._joints[name].upper < math.inf or (last := self.position(now, name)) is None:
+        if self._joints[name].upper < math.inf or name not in self._readings:
             return position
-        return position + math.tau * round((last - position) / math.tau)
+        last = self._readings[name][0]
+        at_seam = all(abs(abs(angle) - math.pi) < _AT_THE_SEAM for angle in (last, position))
+        if at_seam and last * position < 0 and self.position(now, name) is not None:
+            self._wrapping.add(name)
+        turns = round((last - position) / math.tau) if name in self._wrapping else 0
+        return position + math.tau * turns
 
     def _timeout(self, name: str) -> float:
         if name in self._robot.joint_names:

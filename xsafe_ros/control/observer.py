@@ -29,6 +29,10 @@ class Observer(Controller):
     def brake(self, cause: Cause) -> Tick:
         return Tick(None, {}, Status.HELD, cause)
 
+    @property
+    def _arrival_slack(self) -> float:
+        return self.settings.path_tolerance  # a measured arm is never exactly on its target
+
     def _pose_fault(self, now: float) -> Cause | None:
         self._tracking = Tracking(self.guard.robot.joint_names)  # there is no command to track
         if (measured := self.joint_states.arm) is not None:

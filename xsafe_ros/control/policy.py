@@ -39,12 +39,12 @@ class Policy:
             self._others[name] = (target, now)
             self._starts.pop(name, None)
 
-    def expire(self, now: float, timeout: float, q: np.ndarray) -> None:
+    def expire(self, now: float, timeout: float, q: np.ndarray, slack: float = 0.0) -> None:
         """Drop every arm's target if one is overdue and not reached: arms work together."""
         if not timeout:
             return
         overdue = [track for track in self._tracks if now - track.due > timeout]
-        is_stale = not all(track.has_arrived(q) for track in overdue)
+        is_stale = not all(track.has_arrived(q, slack) for track in overdue)
         self._tracks = [track for track in self._tracks if not (is_stale or track in overdue)]
         for name, (target, received) in list(self._others.items()):
             # Each lapses by itself, or a blocked gripper would set off at any later time.

@@ -59,10 +59,10 @@ class Track:
         self._times, self._skipped = self._times - elapsed, self._skipped + elapsed
         self.reference = self._last_point = None
 
-    def has_arrived(self, q: np.ndarray) -> bool:
+    def has_arrived(self, q: np.ndarray, slack: float) -> bool:
         if self.target.others and (self.time or 0.0) < self.target.times[-1] - 1e-9:
             return False  # the gripper's part of a chunk that was slowed is still to come
-        tolerance = 0.0 if len(self.joints) == len(q) else _ARRIVED
+        tolerance = slack + (0.0 if len(self.joints) == len(q) else _ARRIVED)
         return bool(np.abs(q[self.joints] - self._points[-1]).max() <= tolerance)
 
     def goal(self, motion: Motion, tolerance: float, leashed: bool) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from xsafe_ros.errors import ModelError, suggestion
 from xsafe_ros.model import ignoring
 from xsafe_ros.model.meshes import MAX_LINK_SIZE
-from xsafe_ros.model.pairs import link_groups
+from xsafe_ros.model.pairs import link_groups, scenery_links
 from xsafe_ros.model.pieces import single
 from xsafe_ros.model.robot import Joint, Link, ModelWarning, Robot
 from xsafe_ros.model.shapes import WORLD
@@ -121,18 +121,6 @@ def _ready_pose(robot: Robot, semantics: Semantics) -> tuple[float, ...] | None:
     return None
 
 
-def _is_scenery(robot: Robot, name: str) -> bool:
-    """Whether a link is the world, or is fixed in it and carries no joint."""
-    carriers, fixed = set(), {-1}
-    for index, link in reversed(list(enumerate(robot.links))):
-        if link.joint or index in carriers:
-            carriers.add(link.parent)
-    for index, link in enumerate(robot.links):
-        if link.parent in fixed and not link.joint:
-            fixed.add(index)
-    return name == WORLD or robot.link_index[name] in fixed - carriers
-
-
 def _split(robot: Robot, name: str) -> Robot:
     """The robot with each further piece of a link as a link `<name>:<number>` of its own."""
     links, index, ignored = list(robot.links), robot.link_index[name], dict(robot.ignored_pairs)
@@ -152,8 +140,8 @@ def _with_overlaps_ignored(robot: Robot, semantics: Semantics) -> Robot:
     overlapping = {
         pair for pair, gap in gaps.items() if gap <= ignoring.TOUCHING
     } - semantics.enabled
-    for name in sorted(set().union(*overlapping)):
-        if _is_scenery(robot, name) and len(robot.links[robot.link_index[name]].pieces) > 1:
+    for name in sorted(scenery_links(robot) & set().union(*overlapping)):
+        if len(robot.links[robot.link_index[name]].pieces) > 1:
             # A link that stands on the floor must still be checked against the walls.
             return _with_overlaps_ignored(_split(robot, name), semantics)
     tight = sorted(" and ".join(sorted(pair)) for pair in gaps.keys() - overlapping)

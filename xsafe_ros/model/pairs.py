@@ -29,6 +29,18 @@ def link_groups(robot: Robot) -> list[int]:
     return groups
 
 
+def scenery_links(robot: Robot) -> set[str]:
+    """The world, and the links that are fixed in it and carry no joint: a table, a camera."""
+    fixed, carriers = {-1}, set()
+    for index, link in enumerate(robot.links):
+        if link.parent in fixed and not link.joint:
+            fixed.add(index)
+    for index, link in reversed(list(enumerate(robot.links))):
+        if link.joint or index in carriers:
+            carriers.add(link.parent)
+    return {WORLD, *(robot.links[index].name for index in fixed - carriers - {-1})}
+
+
 def frame_link(robot: Robot, shape: Shape) -> int:
     """The index of the link that a shape is attached to, or -1 for the world."""
     if shape.frame == WORLD:

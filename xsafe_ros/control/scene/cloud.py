@@ -11,6 +11,7 @@ from xsafe_ros.control.scene.cloud_kernel import KEY_BITS, KEY_ZERO
 from xsafe_ros.control.scene.cloud_masks import Masks, extent, reach_box
 from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.errors import ParameterError, SceneError
+from xsafe_ros.model.pairs import scenery_links
 from xsafe_ros.model.shapes import MAX_LENGTH, WORLD, Shape
 from xsafe_ros.parameters import Settings, parameter
 
@@ -101,6 +102,8 @@ class Voxeliser:
         self._frames = frames
         self._settings = settings
         self._reach = reach_box(frames.robot)
+        mounts = {name for name in scenery_links(frames.robot) if not frames.is_world(name)}
+        self._no_sensors = {WORLD, *frames.still_links} - mounts  # frames that are only a datum
         self._masks = Masks(frames.robot, settings.cloud_self_padding, settings.cloud_known_padding)
         self._table = np.zeros(_TABLE_SIZE, cloud_kernel.SLOT)
         self._keys = np.empty(MAX_VOXELS + 1, dtype=np.int64)
@@ -149,7 +152,7 @@ class Voxeliser:
         job = np.zeros(1, cloud_kernel.JOB)
         _write_layout(job, cloud)
         job["pose"] = frames.pose(cloud.frame, positions, cloud.stamp)[:3]
-        job["has_eye"] = cloud.frame.removeprefix("/") not in (WORLD, *frames.still_links)
+        job["has_eye"] = cloud.frame.removeprefix("/") not in self._no_sensors
         beyond = _BEYOND_REACH + max((extent(shape.pieces) for shape in held), default=0.0)
         job["low"] = settings.cloud_min or np.maximum(self._reach[0] - beyond, 1 - MAX_LENGTH)
         job["high"] = settings.cloud_max or np.minimum(self._reach[1] + beyond, MAX_LENGTH - 1)

@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 from xsafe_ros.control.scene.cloud_kernel import MASK
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.enclosing import spread_directions
+from xsafe_ros.model.pairs import scenery_links
 from xsafe_ros.model.pieces import Pieces
 from xsafe_ros.model.placing import link_drivers
 from xsafe_ros.model.poses import pose_matrix
@@ -38,14 +39,19 @@ class Masks:
 
     Args:
         padding: Round the robot and what it holds.
-        known_padding: Round known objects.
+        known_padding: Round known objects, and the scenery in the robot's description.
     """
 
     def __init__(self, robot: Robot, padding: float, known_padding: float) -> None:
         self._robot = robot
         self._padding, self._known_padding = padding, known_padding
+        scenery = scenery_links(robot)
         self._links = [
-            (index, link.pieces, link_drivers(robot, link.name))
+            (
+                index,
+                known_padding if link.name in scenery else padding,
+                bool(link_drivers(robot, link.name)),
+            )
             for index, link in enumerate(robot.links)
             if len(link.pieces)
         ]
@@ -60,7 +66,7 @@ class Masks:
             if joint not in positions:
                 raise SceneError(f"the robot cannot be taken out, as '{joint}' has no fresh state")
         poses = robot.link_poses([positions[name] for name in robot.joint_names], positions)
-        parts = [(pieces, poses[i], self._padding, bool(moves)) for i, pieces, moves in self._links]
+        parts = [(robot.links[i].pieces, poses[i], room, moves) for i, room, moves in self._links]
         for shape in (*held, *_within_limits(known)):
             pose = pose_matrix(shape.position, shape.orientation)
             if shape.frame == WORLD:
