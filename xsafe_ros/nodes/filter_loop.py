@@ -135,6 +135,8 @@ class FilterLoop:
             self._ticked_at = time.monotonic()
             self._publish(self.tick)
             self._statistics.add(now, self.tick, self._ticked_at - started)
+        if self._timer and (nanoseconds := self._timer.time_until_next_call()) is not None:
+            self.controller.scene.right_of_way.note_tick(nanoseconds * 1e-9)
 
     def _on_joint_state(self, message: JointState) -> None:
         self.controller.receive_joint_state(self._node.now(), message.name, message.position)

@@ -61,7 +61,8 @@ class Deadlock:
     ) -> np.ndarray | None:
         """Where to back off to, in a straight and free line; None if the arm should stay."""
         guard, distance = self._guard, self._boxes(aim - q)
-        if any(self._boxes(q - place) <= 1 for place in self._tried):
+        # No way can end a box nearer to a target that is within one.
+        if distance <= 1 or any(self._boxes(q - place) <= 1 for place in self._tried):
             return None
         # A target inside an obstacle is usually someone leaning on it: ask for much more then.
         reachable = guard.clearance(aim, others).distance >= 0

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Mapping, Sequence
 
 from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.right_of_way import ALL_ITEMS, RightOfWay
 from xsafe_ros.control.scene.cloud import Cloud, CloudSettings
 from xsafe_ros.control.scene.cloud_store import NAMESPACE, CloudStore
 from xsafe_ros.control.scene.frames import Frames
@@ -30,6 +31,7 @@ class Scene:
 
     Attributes:
         waiting_since: When the oldest message that is not in effect yet arrived; None if none.
+        right_of_way: Told of each tick, it keeps `update` out of the next one's way.
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class Scene:
         cloud: CloudSettings | None = None,
     ) -> None:
         self.waiting_since: float | None = None
+        self.right_of_way = RightOfWay()
         self.frames = frames or Frames(guard.robot)
         self.clouds = CloudStore(self.frames, cloud, rules) if cloud else None
         self._guard = guard
@@ -61,14 +64,16 @@ class Scene:
         """End lifetimes, follow tf, and put the messages into effect together."""
         changed = self._store.expire(now) | self._store.look_up_again()
         for message in messages:
-            self._store.apply(message)
+            self._store.apply(message, self.right_of_way.give_way)
             if self.clouds and any(
                 marker.ns == NAMESPACE and marker.action == Action.DELETEALL
                 for marker in message.markers
             ):
                 self.clouds.forget()
         if changed or messages:
+            self.right_of_way.give_way(ALL_ITEMS / 2)
             place_together(marked := self._store.shapes)
+            self.right_of_way.give_way(ALL_ITEMS)
             with self._handing_over:
                 self._marked, self._marker_problems = marked, self._store.problems
                 self._hand_over()

@@ -1,7 +1,7 @@
 """The obstacles that markers have described so far."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from xsafe_ros.control.scene.frames import Frames
@@ -59,11 +59,13 @@ class SceneStore:
         problems = [entry.problem for entry in self._entries.values() if entry.problem]
         return [self._unreadable, *problems] if self._unreadable else problems
 
-    def apply(self, message: SceneMessage) -> None:
+    def apply(self, message: SceneMessage, pause: Callable[[], None] = lambda: None) -> None:
+        """`pause` is called before each marker."""
         if message.problem:
             self._lose(message.problem)
         before = dict(self._entries)  # so that DELETEALL and the same markers rebuild nothing
         for marker in message.markers:
+            pause()
             key = (marker.ns, marker.id)
             if marker.action == Action.DELETEALL:
                 self._delete_all(marker.ns)

@@ -1,6 +1,6 @@
 """Between a serialised MarkerArray and plain markers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,8 +44,8 @@ _NO_END: tuple[Any, str, str] = ((), "", "")
 Colour = tuple[float, float, float, float]
 
 
-def read_markers(data: bytes) -> list[Marker]:
-    """Raises SceneError if the message is too large or malformed."""
+def read_markers(data: bytes, pause: Callable[[], None] = lambda: None) -> list[Marker]:
+    """Raises SceneError if the message is too large or malformed. Calls `pause` between markers."""
     if len(data) > MAX_MESSAGE_SIZE:
         raise SceneError(f"a message of {len(data)} bytes is over the limit of {MAX_MESSAGE_SIZE}")
     try:
@@ -55,7 +55,11 @@ def read_markers(data: bytes) -> list[Marker]:
         (count,) = reader.fields(cdr.COUNT)
         if count > MAX_MARKERS:
             raise SceneError(f"it has {count} markers, and the limit is {MAX_MARKERS}")
-        return [_read_marker(reader) for _ in range(count)]
+        markers = []
+        for _ in range(count):
+            pause()
+            markers.append(_read_marker(reader))
+        return markers
     except (RuntimeError, ValueError) as error:
         raise SceneError(f"a message cannot be decoded: {error}") from None
 

@@ -147,7 +147,8 @@ class SceneIntake:
     def _read(self, received: _Received) -> SceneMessage:
         if received.digest != self._last_read[0]:
             try:
-                self._last_read = (received.digest, read_markers(received.data))
+                markers = read_markers(received.data, self._scene.right_of_way.give_way)
+                self._last_read = (received.digest, markers)
             except SceneError as error:
                 return SceneMessage((), received.time, problem=str(error))
         return SceneMessage(self._last_read[1], received.time, received.positions)
