@@ -20,18 +20,9 @@ from xsafe_ros.model.robot import Joint, Link
 
 MAX_LINKS = 1000
 _X, _Y, _Z = np.eye(3)
-_CHILDREN = {  # what places a shape, and what else vendors put beside it
-    "link": {
-        "collision",
-        "visual",
-        "inertial",
-        "origin",
-        "contact",
-        "material",
-        "gazebo",
-        "sensor",
-    },
-    "collision": {"origin", "geometry", "material", "contact", "surface", "verbose"},
+_CHILDREN = {  # besides <origin>: what makes a shape, and what else vendors put there
+    "link": {"collision", "visual", "inertial", "contact", "material", "gazebo", "sensor"},
+    "collision": {"geometry", "material", "contact", "surface", "verbose"},
 }
 _ORIGIN_ATTRIBUTES = {"xyz", "rpy", "quat_xyzw"}
 
