@@ -92,7 +92,7 @@ setup(
     },
     entry_points={
         "console_scripts": [
-            "demo_policy = xsafe_ros.nodes.demo_policy:main",
+            "demo_policy = xsafe_ros.nodes.demo.policy:main",
             "filter_node = xsafe_ros.nodes.filter_node:main",
             "sim_arm = xsafe_ros.nodes.sim_arm:main",
             "teleop = xsafe_ros.nodes.teleop:main",

@@ -9,9 +9,9 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchContext, LaunchDescription
-from xsafe_ros.control.parameter_file import find_file, read_parameters
-from xsafe_ros.nodes.launching import temporary_files
-from xsafe_ros.nodes.shared_parameters import sim_arm_files
+from xsafe_ros.control.configuration.parameter_file import find_file, read_parameters
+from xsafe_ros.nodes.launch.launching import temporary_files
+from xsafe_ros.nodes.launch.shared_parameters import sim_arm_files
 
 OVERRIDES = {
     "robot": "Path or package:// URI of a URDF, xacro or MJCF file",

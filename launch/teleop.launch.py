@@ -8,8 +8,8 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from launch import LaunchContext, LaunchDescription
-from xsafe_ros.nodes.launching import temporary_files
-from xsafe_ros.nodes.shared_parameters import sim_arm_files
+from xsafe_ros.nodes.launch.launching import temporary_files
+from xsafe_ros.nodes.launch.shared_parameters import sim_arm_files
 
 FILTER_LAUNCH = str(Path(__file__).with_name("xarm7.launch.py"))
 

@@ -13,9 +13,9 @@ from launch import Action, LaunchContext, LaunchDescription
 from xsafe_ros.arms.emulator.server import PORT, spare_address
 from xsafe_ros.errors import ParameterError, XSafeError
 from xsafe_ros.model.resources import data_path
-from xsafe_ros.nodes.launching import temporary_files
-from xsafe_ros.nodes.published_description import urdf_for
-from xsafe_ros.nodes.shared_parameters import own_files, sim_arm_files
+from xsafe_ros.nodes.launch.launching import temporary_files
+from xsafe_ros.nodes.launch.published_description import urdf_for
+from xsafe_ros.nodes.launch.shared_parameters import own_files, sim_arm_files
 
 ARMS = ("sim", "real", "emulator", "external")
 ARGUMENTS = {

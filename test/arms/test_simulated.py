@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from xsafe_ros import Box, InputError, Robot, SceneError, Sphere
 from xsafe_ros.arms.simulated import SimulatedArm
-from xsafe_ros.model import pieces
+from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.robot import Joint, Link
 
 XARM = Robot.load("xarm7")

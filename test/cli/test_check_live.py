@@ -17,7 +17,7 @@ from xsafe_ros.cli.check.traffic import Traffic
 from xsafe_ros.cli.main import main
 from xsafe_ros.cli.options import Loaded
 from xsafe_ros.control.configuration import Configuration
-from xsafe_ros.nodes.graph_listener import graph_listener
+from xsafe_ros.nodes.runtime.graph_listener import graph_listener
 
 COMMANDS = "/xsafe/joint_commands"
 

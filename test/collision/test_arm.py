@@ -8,7 +8,7 @@ from support.geometry import gantry, pair_distances, random_robot, shapes_near_l
 from support.vendor import VendorArm
 
 from xsafe_ros import Box, InputError, Robot, SafetyFilter, Sphere
-from xsafe_ros.model import pieces
+from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.robot import Link
 
 

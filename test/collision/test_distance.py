@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support.geometry import gantry, pair_distances, random_robot, random_shape, shapes_near_links
 
 from xsafe_ros import Box, Capsule, Mesh, SafetyFilter, Sphere
-from xsafe_ros.model import pieces
+from xsafe_ros.model.geometry import pieces
 
 seeds = given(st.integers(0, 2**32))
 

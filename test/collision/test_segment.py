@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support.geometry import gantry, pair_distances, random_robot, shapes_near_links
 
 from xsafe_ros import Box, Robot, SafetyFilter, Sphere
-from xsafe_ros.model import pieces
+from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.robot import Joint, Link
 
 MARGIN = 0.005

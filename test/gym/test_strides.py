@@ -4,7 +4,7 @@ import numpy as np
 from support.control_loop import READY, tool_position, turned, xarm7
 
 from xsafe_ros import SafetyFilter, Sphere
-from xsafe_ros.control.strides import stride
+from xsafe_ros.gym.strides import stride
 from xsafe_ros.model.twin import Twin
 
 OPEN = {"drive_joint": 0.0}

@@ -15,8 +15,8 @@ from xsafe_ros import (
     keep_in,
     release,
 )
+from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.placing import place_together, transformed
-from xsafe_ros.model.poses import pose_matrix
 
 OPEN = {"drive_joint": 0.0}
 BRICK = Box("brick", (0.1, 0.2, 0.3), position=(0.4, 0.1, 0.2), orientation=(1, 2, 3, 4))

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support.geometry import gantry
 
 from xsafe_ros import SafetyFilter, SceneError, Spheres, Voxels
-from xsafe_ros.model import pieces
+from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.voxels import MAX_CENTRES, merge_cells
 
 

@@ -6,7 +6,7 @@ from scipy.optimize import linprog
 from support.geometry import gantry
 
 from xsafe_ros import Box, Polytope, SafetyFilter
-from xsafe_ros.model import pieces
+from xsafe_ros.model.geometry import pieces
 from xsafe_ros.safeguard.fallback import chebyshev_step
 
 

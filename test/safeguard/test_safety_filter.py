@@ -8,7 +8,7 @@ from xsafe_ros import Box, InputError, ParameterError, Robot, SafetyFilter, Scen
 from xsafe_ros.cli.bench import cases
 from xsafe_ros.cli.bench.contenders import count_entering
 from xsafe_ros.collision.memory import MAX_NEAR
-from xsafe_ros.model import pieces
+from xsafe_ros.model.geometry import pieces
 
 XARM7 = Robot.load("xarm7")
 READY = np.array(XARM7.ready_pose)

@@ -8,8 +8,9 @@ from scipy.spatial import ConvexHull, QhullError
 from scipy.spatial.transform import Rotation
 
 from xsafe_ros import Box, Capsule, Cylinder, Mesh, Robot, Sphere
-from xsafe_ros.model import pairs, pieces
-from xsafe_ros.model.poses import pose_matrix
+from xsafe_ros.model import pairs
+from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.robot import Joint, Link
 
 

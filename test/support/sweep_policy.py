@@ -5,7 +5,7 @@ import time
 from rclpy.node import Node
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from xsafe_ros.nodes.running import run
+from xsafe_ros.nodes.runtime.running import run
 
 NAMES = [*(f"joint{index}" for index in range(1, 8)), "drive_joint"]
 CLEAR = [-0.8, -0.4, 0.0, 0.9, 0.0, 1.3, 0.5, 0.5]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xsafe_ros.errors import ModelError
-from xsafe_ros.model.enclosing import can_hold, enclose, stick_out, tighten
-from xsafe_ros.model.meshes import read_vertices, write_hull
+from xsafe_ros.model.geometry.enclosing import can_hold, enclose, stick_out, tighten
+from xsafe_ros.model.geometry.meshes import read_vertices, write_hull
 
 ARM_TOLERANCE = 3e-3
 KNUCKLE_TOLERANCE = 1e-3

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from xsafe_ros.control.configuration import Configuration, settings_from
-from xsafe_ros.control.fixed_scene import GROUPS
-from xsafe_ros.control.parameter_file import find_file, read_parameters
+from xsafe_ros.control.configuration.fixed_scene import GROUPS
+from xsafe_ros.control.configuration.parameter_file import find_file, read_parameters
 from xsafe_ros.errors import ParameterError, XSafeError
 from xsafe_ros.model.robot import ModelWarning
-from xsafe_ros.nodes.filter_settings import TopicSettings
+from xsafe_ros.nodes.filter.settings import TopicSettings
 
 DEFAULT_FILE = "xarm7"
 

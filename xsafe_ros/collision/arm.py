@@ -16,8 +16,8 @@ from xsafe_ros.collision import memory
 from xsafe_ros.collision.scene import Scene, piece_table
 from xsafe_ros.errors import InputError, ModelError
 from xsafe_ros.model import pieces as convex
+from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.pairs import link_groups
-from xsafe_ros.model.pieces import Pieces
 from xsafe_ros.model.robot import Link, Robot
 
 Range = tuple[float, float]

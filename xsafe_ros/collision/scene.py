@@ -7,8 +7,8 @@ import numpy as np
 
 from xsafe_ros.collision import memory
 from xsafe_ros.errors import SceneError
+from xsafe_ros.model.geometry.pieces import Pieces, join
 from xsafe_ros.model.pairs import frame_link, link_groups, matches
-from xsafe_ros.model.pieces import Pieces, join
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Shape
 

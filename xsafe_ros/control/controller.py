@@ -9,20 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.driver_hold import Backlog, DriverHold
-from xsafe_ros.control.gliding import corrected
-from xsafe_ros.control.gripper_group import Grippers
-from xsafe_ros.control.joint_states import JointStates
+from xsafe_ros.control.grippers.group import Grippers
 from xsafe_ros.control.limits import StepLimits
 from xsafe_ros.control.motion import Motion, Outcome
-from xsafe_ros.control.policy import Policy
-from xsafe_ros.control.reference import Point
+from xsafe_ros.control.motion.gliding import corrected
+from xsafe_ros.control.motion.step_probe import StepProbe
+from xsafe_ros.control.motion.tool_speed import Tools
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
-from xsafe_ros.control.step_probe import StepProbe
 from xsafe_ros.control.targets import Target
-from xsafe_ros.control.tool_speed import Tools
-from xsafe_ros.control.tracking_watchdog import Tracking
+from xsafe_ros.control.targets.policy import Policy
+from xsafe_ros.control.targets.reference import Point
+from xsafe_ros.control.watchdogs.driver_hold import Backlog, DriverHold
+from xsafe_ros.control.watchdogs.joint_states import JointStates
+from xsafe_ros.control.watchdogs.tracking import Tracking
 from xsafe_ros.safeguard.deadlock import Deadlock
 from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.result import Status

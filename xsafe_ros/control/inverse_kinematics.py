@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xsafe_ros.control.tool_speed import Tools
+from xsafe_ros.control.motion.tool_speed import Tools
 from xsafe_ros.errors import InputError, ModelError, XSafeError, suggestion
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.tips import robot_path

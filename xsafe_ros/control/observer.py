@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.controller import Controller, Tick
-from xsafe_ros.control.gliding import corrected
 from xsafe_ros.control.motion import Motion
-from xsafe_ros.control.tracking_watchdog import Tracking
+from xsafe_ros.control.motion.gliding import corrected
+from xsafe_ros.control.watchdogs.tracking import Tracking
 from xsafe_ros.safeguard.result import Status
 
 

@@ -8,12 +8,12 @@ import mujoco
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xsafe_ros.control.action_format import ActionFormat
-from xsafe_ros.control.strides import Stride, stride
 from xsafe_ros.errors import InputError, ModelError, ParameterError
+from xsafe_ros.gym.action_format import ActionFormat
+from xsafe_ros.gym.strides import Stride, stride
 from xsafe_ros.model.mjscene import Handling, MjScene, arm_from_mjmodel
+from xsafe_ros.model.readers.srdf import Semantics
 from xsafe_ros.model.shapes import Shape
-from xsafe_ros.model.srdf import Semantics
 from xsafe_ros.safeguard.arguments import OtherJoints, configuration
 from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.result import Status

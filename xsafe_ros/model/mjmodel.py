@@ -8,15 +8,15 @@ import mujoco
 import numpy as np
 
 from xsafe_ros.errors import ModelError
-from xsafe_ros.model import pieces
-from xsafe_ros.model.assembly import assemble, warn
-from xsafe_ros.model.enclosing import spread_directions
-from xsafe_ros.model.meshes import compact_cylinder, compact_hull
-from xsafe_ros.model.pieces import Pieces
-from xsafe_ros.model.poses import pose_matrix
+from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.enclosing import spread_directions
+from xsafe_ros.model.geometry.meshes import compact_cylinder, compact_hull
+from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.geometry.poses import pose_matrix
+from xsafe_ros.model.readers.assembly import assemble, warn
+from xsafe_ros.model.readers.srdf import READY_NAMES, Pair, Semantics
 from xsafe_ros.model.robot import Joint, Link, Robot
 from xsafe_ros.model.shapes import WORLD
-from xsafe_ros.model.srdf import READY_NAMES, Pair, Semantics
 
 _GEOM = mujoco.mjtGeom
 _HINGE, _SLIDE, _FREE = (

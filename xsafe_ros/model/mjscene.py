@@ -9,9 +9,9 @@ import numpy as np
 
 from xsafe_ros.errors import ModelError, SceneError, suggestion
 from xsafe_ros.model.mjmodel import colliding_geoms, geom_pieces, robot_from_mjmodel
+from xsafe_ros.model.readers.srdf import Semantics
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Capsule, Cylinder, Mesh, Shape, Sphere
-from xsafe_ros.model.srdf import Semantics
 
 _GEOM = mujoco.mjtGeom
 STILL = 1e-4  # m that a point of a geom may drift before its shape is made anew

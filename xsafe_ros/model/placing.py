@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xsafe_ros.errors import InputError, SceneError, suggestion
-from xsafe_ros.model.pieces import Pieces
-from xsafe_ros.model.poses import inverse, pose_matrix
+from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.geometry.poses import inverse, pose_matrix
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Shape, ShapeT
 

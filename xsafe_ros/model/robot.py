@@ -7,8 +7,8 @@ from os import PathLike
 
 import numpy as np
 
-from xsafe_ros.model.pieces import Pieces, join
-from xsafe_ros.model.poses import pose_matrix, turn_about
+from xsafe_ros.model.geometry.pieces import Pieces, join
+from xsafe_ros.model.geometry.poses import pose_matrix, turn_about
 
 
 class ModelWarning(UserWarning):
@@ -100,7 +100,7 @@ class Robot:
         Raises:
             ModelError: The description cannot be read or used.
         """
-        from xsafe_ros.model.loading import load_robot  # the loaders import this module
+        from xsafe_ros.model.readers.loading import load_robot  # the loaders import this module
 
         return load_robot(source, joints, srdf, package_paths, xacro_args)
 
@@ -113,7 +113,7 @@ class Robot:
         xacro_args: Mapping[str, object] | None = None,
     ) -> "Robot":
         """As `load`, for the text of a description, such as ROS's `robot_description`."""
-        from xsafe_ros.model.loading import robot_from_xml
+        from xsafe_ros.model.readers.loading import robot_from_xml
 
         return robot_from_xml(text, joints, srdf, package_paths, xacro_args)
 

@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from xsafe_ros.errors import ModelError, SceneError
-from xsafe_ros.model import pieces
-from xsafe_ros.model.concave import MAX_TRIANGLES, decompose
-from xsafe_ros.model.files import Locator
-from xsafe_ros.model.meshes import read_triangles
-from xsafe_ros.model.pieces import Pieces
-from xsafe_ros.model.poses import IDENTITY_QUATERNION, pose_matrix
+from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.concave import MAX_TRIANGLES, decompose
+from xsafe_ros.model.geometry.meshes import read_triangles
+from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.geometry.poses import IDENTITY_QUATERNION, pose_matrix
+from xsafe_ros.model.readers.files import Locator
 
 WORLD = "world"
 MAX_LENGTH = 1000.0  # m; a larger size or coordinate is a mistake of units

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import mujoco
 import numpy as np
 
-from xsafe_ros.model import pieces
+from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.pairs import frame_link
 from xsafe_ros.model.robot import Joint, Link, Robot
 from xsafe_ros.model.shapes import WORLD, Box, Capsule, Cylinder, Shape, Sphere

@@ -9,7 +9,7 @@ import numpy as np
 
 from xsafe_ros.errors import InputError, SceneError, suggestion
 from xsafe_ros.model import pairs, specs
-from xsafe_ros.model.poses import IDENTITY_QUATERNION
+from xsafe_ros.model.geometry.poses import IDENTITY_QUATERNION
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Shape
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xsafe_ros.model import pieces
-from xsafe_ros.model.pieces import Pieces
+from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.shapes import Shape
 
 MAX_CENTRES = 1_000_000

@@ -13,18 +13,18 @@ from std_srvs.srv import Trigger
 from xsafe_ros.collision.jit import cache_is_cold
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.configuration import Configuration
+from xsafe_ros.control.configuration.fixed_scene import GROUPS
+from xsafe_ros.control.configuration.robot_settings import RobotSettings
 from xsafe_ros.control.controller import Controller
-from xsafe_ros.control.fixed_scene import GROUPS
 from xsafe_ros.control.limits import StepLimits
 from xsafe_ros.control.observer import Observer
-from xsafe_ros.control.robot_settings import RobotSettings
-from xsafe_ros.nodes.filter_loop import FilterLoop
-from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS, TopicSettings
-from xsafe_ros.nodes.lifecycle import ManagedNode
-from xsafe_ros.nodes.robot_description import load_robot, log_unchecked
-from xsafe_ros.nodes.running import run
-from xsafe_ros.nodes.status import StatusOutput
-from xsafe_ros.nodes.tf_frames import use_tf
+from xsafe_ros.nodes.filter.loop import FilterLoop
+from xsafe_ros.nodes.filter.settings import FILTER_NODE_SETTINGS, TopicSettings
+from xsafe_ros.nodes.runtime.lifecycle import ManagedNode
+from xsafe_ros.nodes.runtime.robot_description import load_robot, log_unchecked
+from xsafe_ros.nodes.runtime.running import run
+from xsafe_ros.nodes.runtime.status import StatusOutput
+from xsafe_ros.nodes.scene.tf_frames import use_tf
 from xsafe_ros.safeguard.settings import FilterSettings
 
 _STATUS_PERIOD = 0.05  # s

@@ -17,22 +17,27 @@ from sensor_msgs.msg import JointState
 
 from xsafe_ros.arms.simulated import SimulatedArm
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.fixed_scene import GROUPS, SceneSettings, TableSettings, fixed_scene
-from xsafe_ros.control.robot_settings import RobotSettings
+from xsafe_ros.control.configuration.fixed_scene import (
+    GROUPS,
+    SceneSettings,
+    TableSettings,
+    fixed_scene,
+)
+from xsafe_ros.control.configuration.robot_settings import RobotSettings
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import Target
 from xsafe_ros.errors import InputError, ParameterError
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Shape
-from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS, TopicSettings
-from xsafe_ros.nodes.node_parameters import NodeParameters
-from xsafe_ros.nodes.robot_description import load_robot
-from xsafe_ros.nodes.running import run
+from xsafe_ros.nodes.filter.settings import FILTER_NODE_SETTINGS, TopicSettings
+from xsafe_ros.nodes.filter.target_types import TARGET_TYPES
+from xsafe_ros.nodes.runtime.node_parameters import NodeParameters
+from xsafe_ros.nodes.runtime.robot_description import load_robot
+from xsafe_ros.nodes.runtime.running import run
+from xsafe_ros.nodes.runtime.status import StatusOutput
 from xsafe_ros.nodes.scene.scene_intake import SceneIntake
-from xsafe_ros.nodes.status import StatusOutput
-from xsafe_ros.nodes.target_types import TARGET_TYPES
-from xsafe_ros.nodes.tf_frames import use_tf
+from xsafe_ros.nodes.scene.tf_frames import use_tf
 from xsafe_ros.parameters import Settings, parameter
 
 _STATUS_PERIOD = 0.1  # s

@@ -16,21 +16,21 @@ from std_msgs.msg import Float64
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from xsafe_ros.control.configuration import Configuration
-from xsafe_ros.control.fixed_scene import GROUPS
+from xsafe_ros.control.configuration.fixed_scene import GROUPS
+from xsafe_ros.control.configuration.robot_settings import RobotSettings
 from xsafe_ros.control.inverse_kinematics import InverseKinematics
-from xsafe_ros.control.robot_settings import RobotSettings
 from xsafe_ros.control.targets import chains
 from xsafe_ros.control.teleoperation import Teleoperator, TeleopSettings
 from xsafe_ros.errors import InputError, ParameterError, XSafeError
-from xsafe_ros.model.poses import pose_matrix
+from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.shapes import WORLD
-from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS, TopicSettings
-from xsafe_ros.nodes.lifecycle import LifecycleSettings
-from xsafe_ros.nodes.node_parameters import NodeParameters
-from xsafe_ros.nodes.robot_description import load_robot
-from xsafe_ros.nodes.running import run
-from xsafe_ros.nodes.target_types import TARGET_TYPES
-from xsafe_ros.nodes.tf_frames import use_tf
+from xsafe_ros.nodes.filter.settings import FILTER_NODE_SETTINGS, TopicSettings
+from xsafe_ros.nodes.filter.target_types import TARGET_TYPES
+from xsafe_ros.nodes.runtime.lifecycle import LifecycleSettings
+from xsafe_ros.nodes.runtime.node_parameters import NodeParameters
+from xsafe_ros.nodes.runtime.robot_description import load_robot
+from xsafe_ros.nodes.runtime.running import run
+from xsafe_ros.nodes.scene.tf_frames import use_tf
 from xsafe_ros.parameters import Settings, parameter
 
 _PERIOD = 0.02  # s between targets

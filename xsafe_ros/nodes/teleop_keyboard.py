@@ -19,8 +19,8 @@ from rclpy.node import Node
 from std_msgs.msg import Float64
 
 from xsafe_ros.errors import InputError
-from xsafe_ros.nodes.node_parameters import NodeParameters
-from xsafe_ros.nodes.running import run
+from xsafe_ros.nodes.runtime.node_parameters import NodeParameters
+from xsafe_ros.nodes.runtime.running import run
 from xsafe_ros.parameters import Settings, parameter
 
 HELP = """Hold a key to move the hand; any other key stops it, and Ctrl-C quits.

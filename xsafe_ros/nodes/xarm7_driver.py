@@ -16,13 +16,13 @@ from xsafe_ros.arms.xarm7.driver import Driver
 from xsafe_ros.arms.xarm7.sdk import ArmError
 from xsafe_ros.arms.xarm7.settings import DriverSettings
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.driver_hold import USUAL_BACKLOG
+from xsafe_ros.control.watchdogs.driver_hold import USUAL_BACKLOG
 from xsafe_ros.errors import InputError, ParameterError
 from xsafe_ros.model.robot import Robot
-from xsafe_ros.nodes.lifecycle import ManagedNode
-from xsafe_ros.nodes.running import run
-from xsafe_ros.nodes.status import StatusOutput
-from xsafe_ros.nodes.target_types import TARGET_TYPES
+from xsafe_ros.nodes.filter.target_types import TARGET_TYPES
+from xsafe_ros.nodes.runtime.lifecycle import ManagedNode
+from xsafe_ros.nodes.runtime.running import run
+from xsafe_ros.nodes.runtime.status import StatusOutput
 
 _STATUS_PERIOD = 0.05  # s
 _SWITCH_INTERVAL = 5e-4  # s that another thread may keep the arm's waiting; Python's is 5 ms

@@ -14,8 +14,8 @@ from xsafe_ros.arms.emulator.server import PORT, Emulator
 from xsafe_ros.arms.xarm7.gripper import JOINT
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.errors import ParameterError
-from xsafe_ros.nodes.node_parameters import NodeParameters
-from xsafe_ros.nodes.running import run
+from xsafe_ros.nodes.runtime.node_parameters import NodeParameters
+from xsafe_ros.nodes.runtime.running import run
 from xsafe_ros.nodes.sim_arm import SimArm
 from xsafe_ros.parameters import Settings, parameter
 

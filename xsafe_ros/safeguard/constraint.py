@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from xsafe_ros.collision import memory
 from xsafe_ros.errors import InputError
-from xsafe_ros.safeguard import zero_order
 from xsafe_ros.safeguard.fallback import chebyshev_step
+from xsafe_ros.safeguard.growth import zero_order
+from xsafe_ros.safeguard.growth.random_lanes import seed_lanes
+from xsafe_ros.safeguard.growth.sampling import draw
 from xsafe_ros.safeguard.paper import mask_ratio
 from xsafe_ros.safeguard.polytope import MAX_CUTS, REGION, Polytope
-from xsafe_ros.safeguard.random_lanes import seed_lanes
 from xsafe_ros.safeguard.result import Status
-from xsafe_ros.safeguard.sampling import draw
 from xsafe_ros.safeguard.step import Outcome, Stepper
 
 Violation = Callable[[np.ndarray], ArrayLike]  # (n, dof) configurations to n booleans

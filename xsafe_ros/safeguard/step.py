@@ -8,15 +8,15 @@ import numpy as np
 from xsafe_ros.collision import memory
 from xsafe_ros.collision.world import World
 from xsafe_ros.safeguard import ray_mask
-from xsafe_ros.safeguard.cuts import cut_blocker
 from xsafe_ros.safeguard.fallback import chebyshev_step
+from xsafe_ros.safeguard.growth.cuts import cut_blocker
+from xsafe_ros.safeguard.growth.random_lanes import seed_lanes
+from xsafe_ros.safeguard.growth.separating_planes import FAILED, OVER_BUDGET, PASSED, grow
+from xsafe_ros.safeguard.growth.statistical_test import schedule
 from xsafe_ros.safeguard.polytope import REGION, Polytope
-from xsafe_ros.safeguard.random_lanes import seed_lanes
 from xsafe_ros.safeguard.result import Status
-from xsafe_ros.safeguard.separating_planes import FAILED, OVER_BUDGET, PASSED, grow
 from xsafe_ros.safeguard.settings import FilterSettings
 from xsafe_ros.safeguard.slide import Nearness, sliding_step
-from xsafe_ros.safeguard.statistical_test import schedule
 
 TOLERANCE = 1e-4  # m inside the margin from which an arm counts as escaping
 MAX_REPLANS = 3  # of a slide or a retreat whose proof ends early

@@ -2,8 +2,8 @@ import dataclasses
 
 import pytest
 
-from xsafe_ros.cli.demo_report import Figures, failures, latency, table
-from xsafe_ros.nodes.demo_script import Recording
+from xsafe_ros.cli.demo.report import Figures, failures, latency, table
+from xsafe_ros.nodes.demo.script import Recording
 
 CRASHED = Figures(contacts=4, contact_time=1.5, least_clearance=-0.002, swing=1.0, latency=0.004)
 GUARDED = Figures(0, 0.0, 0.005, 1.0, 0.06, 0.3, 0.0004, 0.003)

@@ -1,9 +1,9 @@
 import pytest
 from support.ros import ROOT
 
-from xsafe_ros.cli import demo_stream
 from xsafe_ros.cli.demo import record_run
-from xsafe_ros.cli.demo_report import NEAR
+from xsafe_ros.cli.demo import stream as demo_stream
+from xsafe_ros.cli.demo.report import NEAR
 
 SOUND = {
     "peak_velocity": "1.50001",

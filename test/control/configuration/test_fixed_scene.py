@@ -3,7 +3,12 @@ from support.bins import bin_triangles, write_stl
 from support.control_loop import xarm7
 
 from xsafe_ros import ParameterError
-from xsafe_ros.control.fixed_scene import SceneSettings, TableSettings, fixed_scene, object_rules
+from xsafe_ros.control.configuration.fixed_scene import (
+    SceneSettings,
+    TableSettings,
+    fixed_scene,
+    object_rules,
+)
 
 BALL = {"obstacles.ball.shape": "sphere", "obstacles.ball.radius": 1}
 

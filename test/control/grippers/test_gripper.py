@@ -4,7 +4,7 @@ from support.control_loop import READY, Loop, tool_position, turned, xarm7
 from support.vendor import VendorArm
 
 from xsafe_ros import Box
-from xsafe_ros.control.gripper import Gripper
+from xsafe_ros.control.grippers.gripper import Gripper
 from xsafe_ros.control.scene.markers import Action, Marker
 
 BETWEEN_FINGERS = tuple(tool_position(READY) + np.array([0.0, 0.0, 0.01]))

@@ -3,7 +3,7 @@ import pytest
 from support.control_loop import READY, Loop, tool_position, xarm7
 
 from xsafe_ros import ParameterError
-from xsafe_ros.control.tool_speed import Tools
+from xsafe_ros.control.motion.tool_speed import Tools
 
 
 def test_travel_agrees_with_the_link_poses_and_stays_under_its_bound():

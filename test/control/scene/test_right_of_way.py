@@ -5,8 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from xsafe_ros.control import right_of_way
-from xsafe_ros.control.right_of_way import RightOfWay
+from xsafe_ros.control.scene import right_of_way
+from xsafe_ros.control.scene.right_of_way import RightOfWay
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from xsafe_ros.control.scene.frames import FixedFrame, Frames
 from xsafe_ros.control.scene.markers import Action, Kind, Marker, marker_shape
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.control.scene.scene_store import MAX_OBJECTS, SceneMessage, SceneStore
-from xsafe_ros.model.poses import pose_matrix
+from xsafe_ros.model.geometry.poses import pose_matrix
 
 CUBE = Marker("a", 1, scale=(0.1, 0.1, 0.1))
 AT_READY = dict(zip(xarm7().joint_names, READY, strict=True))

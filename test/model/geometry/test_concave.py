@@ -11,7 +11,7 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from xsafe_ros import Mesh, SceneError
-from xsafe_ros.model import concave
+from xsafe_ros.model.geometry import concave
 
 TIGHT = 2.5e-3
 BIN = [((0, 0, 0), (0.3, 0.2, 0.01))] + [

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 
-from xsafe_ros.model import pieces
-from xsafe_ros.model.enclosing import enclose, spread_directions, stick_out, tighten
+from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.enclosing import enclose, spread_directions, stick_out, tighten
 
 BALL = 0.05 * spread_directions(800)
 

@@ -4,8 +4,8 @@ import trimesh
 from scipy.spatial import ConvexHull
 
 from xsafe_ros.errors import ModelError
-from xsafe_ros.model.enclosing import spread_directions, stick_out
-from xsafe_ros.model.meshes import compact_hull, read_vertices, write_hull
+from xsafe_ros.model.geometry.enclosing import spread_directions, stick_out
+from xsafe_ros.model.geometry.meshes import compact_hull, read_vertices, write_hull
 
 BOX = trimesh.creation.box(bounds=[(0, 0, 0), (1, 2, 3)])
 STL = BOX.export(file_type="stl")

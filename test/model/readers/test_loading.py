@@ -4,8 +4,8 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 from xsafe_ros.errors import ModelError
-from xsafe_ros.model import files
 from xsafe_ros.model.pairs import self_pairs
+from xsafe_ros.model.readers import files
 from xsafe_ros.model.robot import ModelWarning, Robot
 
 pytestmark = pytest.mark.filterwarnings("error::xsafe_ros.model.robot.ModelWarning")

@@ -6,9 +6,9 @@ import numpy as np
 
 from xsafe_ros import Robot
 from xsafe_ros.arms.simulated import SimulatedArm
-from xsafe_ros.control.fixed_scene import TableSettings, fixed_scene
+from xsafe_ros.control.configuration.fixed_scene import TableSettings, fixed_scene
 from xsafe_ros.control.scene.markers import marker_shape
-from xsafe_ros.nodes.demo_script import FREE_LEG, HOME, JOINT_NAMES, LEGS, RATE, SCENE, DemoScript
+from xsafe_ros.nodes.demo.script import FREE_LEG, HOME, JOINT_NAMES, LEGS, RATE, SCENE, DemoScript
 
 XARM = Robot.load("xarm7")
 _, TABLE = fixed_scene(XARM, TableSettings(), {})

@@ -15,7 +15,7 @@ from support.vendor import VendorArm
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
 
-from xsafe_ros.nodes.commands import due_after
+from xsafe_ros.nodes.filter.commands import due_after
 
 
 @pytest.fixture(scope="module")

@@ -6,9 +6,9 @@ from support.ros import ROOT
 
 from xsafe_ros import ParameterError
 from xsafe_ros.control.causes import Key
-from xsafe_ros.nodes.filter_settings import FILTER_NODE_SETTINGS
-from xsafe_ros.nodes.lifecycle import LifecycleSettings
-from xsafe_ros.nodes.ros_arguments import check_sections, with_readable_files
+from xsafe_ros.nodes.filter.settings import FILTER_NODE_SETTINGS
+from xsafe_ros.nodes.runtime.lifecycle import LifecycleSettings
+from xsafe_ros.nodes.runtime.ros_arguments import check_sections, with_readable_files
 
 DECLARED = {
     name: declaration

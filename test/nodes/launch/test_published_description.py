@@ -7,7 +7,7 @@ import yaml
 
 from xsafe_ros.errors import ModelError
 from xsafe_ros.model.resources import data_path
-from xsafe_ros.nodes.published_description import urdf_for
+from xsafe_ros.nodes.launch.published_description import urdf_for
 
 XACRO = """<robot name="r" xmlns:xacro="http://www.ros.org/wiki/xacro">
 <xacro:arg name="side" default="left"/><link name="$(arg side)"/></robot>"""

@@ -4,7 +4,7 @@ from support.ros import Graph
 
 from xsafe_ros import ParameterError
 from xsafe_ros.model.resources import data_path
-from xsafe_ros.nodes.shared_parameters import sim_arm_files
+from xsafe_ros.nodes.launch.shared_parameters import sim_arm_files
 
 FILE = """\
 /**/sim_arm:

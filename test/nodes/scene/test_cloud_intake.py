@@ -12,7 +12,7 @@ from support.vendor import VendorArm
 from visualization_msgs.msg import Marker, MarkerArray
 
 from xsafe_ros import Box
-from xsafe_ros.nodes.raw_topics import Inbox
+from xsafe_ros.nodes.runtime.raw_topics import Inbox
 
 CAMERA = np.array([0.2, -1.0, 0.5])
 WALL = Box("wall", (0.4, 0.001, 0.6), position=(0.2, 0.3015, 0.4))

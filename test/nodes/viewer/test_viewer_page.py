@@ -15,7 +15,7 @@ from support.ros import wait_for
 pytest.importorskip("viser")
 
 from xsafe_ros import Box, Sphere
-from xsafe_ros.control.step_probe import Step
+from xsafe_ros.control.motion.step_probe import Step
 from xsafe_ros.errors import ParameterError
 from xsafe_ros.nodes.display.view_format import Pose, read_scene, write_shape
 from xsafe_ros.nodes.viewer import polytope_slice

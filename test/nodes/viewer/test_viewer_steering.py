@@ -12,7 +12,7 @@ from support.ros import Graph, wait_for
 from trajectory_msgs.msg import JointTrajectory
 
 from xsafe_ros.nodes.display.view_format import Wiring
-from xsafe_ros.nodes.target_types import TARGET_TYPES
+from xsafe_ros.nodes.filter.target_types import TARGET_TYPES
 from xsafe_ros.nodes.viewer.steering import Steering
 
 WIRING = Wiring(

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from xsafe_ros.collision.memory import LANES, allocate
+from xsafe_ros.safeguard.growth.random_lanes import seed_lanes
+from xsafe_ros.safeguard.growth.sampling import draw
 from xsafe_ros.safeguard.polytope import REGION
-from xsafe_ros.safeguard.random_lanes import seed_lanes
-from xsafe_ros.safeguard.sampling import draw
 
 WIDTH = 0.015
 

@@ -6,8 +6,8 @@ from support.geometry import gantry
 from xsafe_ros import Box, Robot, SafetyFilter
 from xsafe_ros.cli.bench import cases
 from xsafe_ros.collision.reference import ReferenceOracle
-from xsafe_ros.model import pieces
-from xsafe_ros.safeguard.separating_planes import grow
+from xsafe_ros.model.geometry import pieces
+from xsafe_ros.safeguard.growth.separating_planes import grow
 
 
 def fresh_samples(polytope, random, count):

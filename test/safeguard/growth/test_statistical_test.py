@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import binom
 
+from xsafe_ros.safeguard.growth.statistical_test import schedule
 from xsafe_ros.safeguard.settings import FilterSettings
-from xsafe_ros.safeguard.statistical_test import schedule
 
 
 def test_the_papers_parameters():

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from xsafe_ros.control.tool_speed import Tools
+from xsafe_ros.control.motion.tool_speed import Tools
 from xsafe_ros.model.robot import Robot
 
 PAUSE = 0.08  # s with no command, in which any arm has come to rest

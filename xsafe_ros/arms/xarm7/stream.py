@@ -10,7 +10,7 @@ import numpy as np
 from xsafe_ros.arms.xarm7.feedback import Feedback
 from xsafe_ros.arms.xarm7.settings import DriverSettings
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.tool_speed import Tools
+from xsafe_ros.control.motion.tool_speed import Tools
 from xsafe_ros.model.robot import Robot
 
 _SHORTEST_GAP = 0.004  # s; the controller loses commands above 250 Hz

@@ -24,8 +24,8 @@ from pydrake.all import (
 import xsafe_ros
 from xsafe_ros.cli.bench.cases import Case
 from xsafe_ros.cli.bench.contenders import Step
+from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.pairs import self_pairs
-from xsafe_ros.model.poses import pose_matrix
 from xsafe_ros.safeguard.settings import FilterSettings
 
 SEED_RADIUS = 1e-5  # rad

@@ -8,8 +8,8 @@ from xsafe_ros.cli.check.wiring import Port, Wiring, names
 from xsafe_ros.cli.options import Loaded
 from xsafe_ros.control.causes import Key
 from xsafe_ros.control.configuration import Configuration, settings_from
-from xsafe_ros.nodes.filter_settings import TopicSettings
-from xsafe_ros.nodes.graph_listener import graph_listener
+from xsafe_ros.nodes.filter.settings import TopicSettings
+from xsafe_ros.nodes.runtime.graph_listener import graph_listener
 
 _SETTLING = 0.5  # s for a node's other endpoints to be discovered after its first
 

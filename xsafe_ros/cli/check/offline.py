@@ -9,11 +9,11 @@ from xsafe_ros.cli.check.report import UNGUARDED, Section, columns, counted
 from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.limits import StepLimits, stopping_span
 from xsafe_ros.errors import InputError
+from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.pairs import link_groups, link_shape_pairs, self_pairs, shape_pairs
-from xsafe_ros.model.pieces import Pieces
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.safeguard.filter import SafetyFilter
-from xsafe_ros.safeguard.statistical_test import schedule
+from xsafe_ros.safeguard.growth.statistical_test import schedule
 
 _PIECE_NAMES = {1: "sphere", 2: "capsule"}  # by their number of vertices
 

@@ -8,8 +8,8 @@ import numpy as np
 from xsafe_ros.cli.check.report import Section
 from xsafe_ros.cli.options import Loaded
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.joint_states import JointStates
-from xsafe_ros.control.plain_messages import TARGET_READERS
+from xsafe_ros.control.targets.messages import TARGET_READERS
+from xsafe_ros.control.watchdogs.joint_states import JointStates
 from xsafe_ros.errors import InputError
 
 _MISSED_SHARE = 0.05  # of the ticks, above which missing them earns a warning

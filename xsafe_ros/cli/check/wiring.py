@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from xsafe_ros.cli.options import topic_name
-from xsafe_ros.control.plain_messages import (
+from xsafe_ros.control.targets.messages import (
     ARRAY,
     CLOUD,
     JOINT_STATE,
@@ -12,8 +12,8 @@ from xsafe_ros.control.plain_messages import (
     TARGET_READERS,
     TRAJECTORY,
 )
-from xsafe_ros.nodes.filter_settings import TopicSettings
-from xsafe_ros.nodes.graph_listener import STATUS, Endpoint, qos_conflict
+from xsafe_ros.nodes.filter.settings import TopicSettings
+from xsafe_ros.nodes.runtime.graph_listener import STATUS, Endpoint, qos_conflict
 
 _KINDS = {"joint_trajectory": TRAJECTORY, "joint_state": JOINT_STATE, "float64_multi_array": ARRAY}
 

@@ -7,11 +7,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from xsafe_ros.arms.emulator.server import PORT, spare_address
-from xsafe_ros.cli import demo_stream, demo_view
-from xsafe_ros.cli.demo_report import Figures, failures, table
+from xsafe_ros.cli.demo import stream as demo_stream
+from xsafe_ros.cli.demo import view as demo_view
+from xsafe_ros.cli.demo.report import Figures, failures, table
 from xsafe_ros.cli.processes import Nodes, RunError, private_domain
-from xsafe_ros.nodes.bag_writer import check_bag_folder
-from xsafe_ros.nodes.demo_script import LEGS, SCENE, Recording
+from xsafe_ros.nodes.demo.bag_writer import check_bag_folder
+from xsafe_ros.nodes.demo.script import LEGS, SCENE, Recording
 
 _TARGETS, _COMMANDS = "policy/joint_targets", "xsafe/joint_commands"
 _START_PATIENCE = 600.0  # s; a small computer may take minutes to compile the kernels
@@ -78,8 +79,8 @@ def record_run(
 ) -> Recording:
     """Play the script once. With None there is no filter, and the policy commands the arm."""
     try:
-        from xsafe_ros.nodes.demo_probe import probe
-        from xsafe_ros.nodes.recorder import recording_to
+        from xsafe_ros.nodes.demo.probe import probe
+        from xsafe_ros.nodes.demo.recorder import recording_to
     except ImportError as error:
         raise RunError(
             f"the demo needs ROS 2 ({error}); source one, or install xsafe_ros with its extra [ros]"
@@ -92,7 +93,7 @@ def record_run(
             nodes.start("xarm7_emulator", *_as_arguments(f"address:={address}", *rate))
         else:
             nodes.start("sim_arm")
-        nodes.start("demo_policy", "-p", "once:=true", "-r", f"{_TARGETS}:={target_topic}")
+        nodes.start("demo.policy", "-p", "once:=true", "-r", f"{_TARGETS}:={target_topic}")
         if filter_parameters is not None:
             nodes.start("filter_node", *_as_arguments(*filter_parameters, "autostart:=true"))
         with probe(target_topic) as listener:

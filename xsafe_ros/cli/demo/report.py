@@ -6,7 +6,7 @@ import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from xsafe_ros.nodes.demo_script import FREE_LEG, Recording
+from xsafe_ros.nodes.demo.script import FREE_LEG, Recording
 
 NEAR = 0.012  # m; with the default margin of 5 mm, an arm that stays farther away is too timid
 _SWING = FREE_LEG.goal[0]  # rad that joint1 turns from zero, with nothing in its way

@@ -26,11 +26,11 @@ def run(filter_arguments: list[str]) -> int:
 def _play_script(nodes: Nodes) -> None:
     """The policy's process ends with it, which leaves the arm to the page."""
     try:
-        from xsafe_ros.nodes.demo_probe import probe
+        from xsafe_ros.nodes.demo.probe import probe
     except ImportError as error:
         raise RunError(f"the demo needs ROS 2, or the extra [ros]: {error}") from None
     with Nodes() as policy, probe("policy/joint_targets") as listener:
-        policy.start("demo_policy", "-p", "once:=true")
+        policy.start("demo.policy", "-p", "once:=true")
         heard = listener.recording
 
         def wait(condition: Callable[[], object]) -> None:

@@ -12,8 +12,8 @@ import numpy as np
 from xsafe_ros.cli.eval.policy import Policy, Script
 from xsafe_ros.cli.eval.simulation import Hand, Simulation, make_servo
 from xsafe_ros.cli.eval.task import AIM_ERROR, FAR_AWAY, UP, MissingPackage, Task, attempt, yawed
+from xsafe_ros.model.geometry.poses import turn_about
 from xsafe_ros.model.mjscene import arm_from_mjmodel
-from xsafe_ros.model.poses import turn_about
 
 _JOINTS = ("waist", "shoulder", "elbow", "forearm_roll", "wrist_angle", "wrist_rotate")
 _HOME = (0.0, -0.96, 1.16, 0.0, -0.3, 0.0)

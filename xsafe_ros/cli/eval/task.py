@@ -9,7 +9,7 @@ import numpy as np
 
 from xsafe_ros.cli.eval.policy import Policy, Script
 from xsafe_ros.cli.eval.simulation import Hand, Simulation
-from xsafe_ros.model.poses import turn_about
+from xsafe_ros.model.geometry.poses import turn_about
 from xsafe_ros.model.robot import Robot
 
 UP = np.array([0.0, 0.0, 1.0])

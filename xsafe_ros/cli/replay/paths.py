@@ -7,7 +7,7 @@ from scipy.spatial import ConvexHull, QhullError
 
 from xsafe_ros.cli.replay.charts import label, polyline, svg, text, ticks
 from xsafe_ros.cli.replay.trace import INTERVENED, Episode, Trace
-from xsafe_ros.control.tool_speed import Tools
+from xsafe_ros.control.motion.tool_speed import Tools
 
 _WIDTH, _HEIGHT = 480, 320  # px
 _BORDER = 0.16  # m round the paths

@@ -19,12 +19,12 @@ from xsafe_ros.cli.replay.static_frames import StaticFrames
 from xsafe_ros.cli.replay.trace import Sample, Trace
 from xsafe_ros.collision.world import Clearance
 from xsafe_ros.control.configuration import settings_from
-from xsafe_ros.control.fixed_scene import SceneSettings
-from xsafe_ros.control.joint_states import JointStates
-from xsafe_ros.control.plain_messages import TARGET_READERS, plain_cloud, plain_marker
+from xsafe_ros.control.configuration.fixed_scene import SceneSettings
 from xsafe_ros.control.scene.joint_history import JointHistory
 from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.control.targets import Target
+from xsafe_ros.control.targets.messages import TARGET_READERS, plain_cloud, plain_marker
+from xsafe_ros.control.watchdogs.joint_states import JointStates
 from xsafe_ros.errors import InputError
 
 _IDLE = 2.0  # s with no message and no motion, after which the ticks up to the next are skipped

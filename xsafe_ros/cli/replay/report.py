@@ -13,8 +13,8 @@ from xsafe_ros.cli.replay.charts import Curve, text
 from xsafe_ros.cli.replay.style import STYLE
 from xsafe_ros.cli.replay.trace import BINS, Episode, Trace
 from xsafe_ros.control.configuration import settings_from
-from xsafe_ros.control.fixed_scene import SceneSettings, TableSettings
-from xsafe_ros.control.robot_settings import RobotSettings
+from xsafe_ros.control.configuration.fixed_scene import SceneSettings, TableSettings
+from xsafe_ros.control.configuration.robot_settings import RobotSettings
 
 _RUNS = ("a", "b")  # their CSS classes, and in capitals their names
 _STATES = {"idle": "no target", "free": "following", "intervened": "intervened", "held": "fault"}

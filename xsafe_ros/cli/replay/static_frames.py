@@ -8,7 +8,7 @@ import numpy as np
 
 from xsafe_ros.control.scene.frames import FixedFrame, Frames
 from xsafe_ros.errors import SceneError
-from xsafe_ros.model.poses import inverse, pose_matrix
+from xsafe_ros.model.geometry.poses import inverse, pose_matrix
 from xsafe_ros.model.shapes import WORLD
 
 

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from xsafe_ros.control.controller import Controller
-from xsafe_ros.control.fixed_scene import (
+from xsafe_ros.control.configuration.fixed_scene import (
     GROUPS,
     SceneSettings,
     TableSettings,
     fixed_scene,
     object_rules,
 )
+from xsafe_ros.control.configuration.parameter_file import find_file, read_parameters
+from xsafe_ros.control.configuration.robot_settings import RobotSettings
+from xsafe_ros.control.controller import Controller
 from xsafe_ros.control.observer import Observer
-from xsafe_ros.control.parameter_file import find_file, read_parameters
-from xsafe_ros.control.robot_settings import RobotSettings
 from xsafe_ros.control.scene.cloud import CloudSettings
 from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.control.scene.object_rules import ObjectRule

@@ -10,9 +10,9 @@ from xsafe_ros.control.scene.cloud import check_corners
 from xsafe_ros.control.scene.frames import FixedFrame, Frames
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.errors import ParameterError, SceneError, suggestion
+from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.pairs import matches
 from xsafe_ros.model.placing import keep_in
-from xsafe_ros.model.poses import pose_matrix
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Capsule, Cylinder, Mesh, Shape, Sphere
 from xsafe_ros.parameters import Settings, parameter

@@ -3,10 +3,10 @@
 import numpy as np
 
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.gripper import Gripper, Range
-from xsafe_ros.control.joint_states import JointStates
+from xsafe_ros.control.grippers.gripper import Gripper, Range
 from xsafe_ros.control.motion import Motion
-from xsafe_ros.control.policy import Policy
+from xsafe_ros.control.targets.policy import Policy
+from xsafe_ros.control.watchdogs.joint_states import JointStates
 from xsafe_ros.safeguard.filter import SafetyFilter
 
 

@@ -6,7 +6,7 @@ from enum import Enum
 import numpy as np
 
 from xsafe_ros.control.limits import ROUNDING, StepLimits, stopping_pace, stopping_span
-from xsafe_ros.control.tool_speed import Tools
+from xsafe_ros.control.motion.tool_speed import Tools
 from xsafe_ros.safeguard.filter import SafetyFilter
 
 Ranges = Mapping[str, tuple[float, float]]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xsafe_ros.errors import SceneError, suggestion
+from xsafe_ros.model.geometry.poses import inverse
 from xsafe_ros.model.placing import frame_pose, link_drivers, transformed
-from xsafe_ros.model.poses import inverse
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Shape
 

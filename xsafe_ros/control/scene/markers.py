@@ -10,8 +10,8 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from xsafe_ros.errors import SceneError
-from xsafe_ros.model import pieces
-from xsafe_ros.model.poses import IDENTITY_QUATERNION
+from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.poses import IDENTITY_QUATERNION
 from xsafe_ros.model.shapes import MAX_LENGTH, WORLD, Box, Cylinder, Mesh, Shape, Sphere
 from xsafe_ros.model.voxels import Spheres, Voxels
 

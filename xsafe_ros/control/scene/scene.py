@@ -5,12 +5,12 @@ import threading
 from collections.abc import Mapping, Sequence
 
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.right_of_way import ALL_ITEMS, RightOfWay
 from xsafe_ros.control.scene.cloud import Cloud, CloudSettings
-from xsafe_ros.control.scene.cloud_store import NAMESPACE, CloudStore
+from xsafe_ros.control.scene.cloud.store import NAMESPACE, CloudStore
 from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.control.scene.markers import Action
 from xsafe_ros.control.scene.object_rules import ObjectRule
+from xsafe_ros.control.scene.right_of_way import ALL_ITEMS, RightOfWay
 from xsafe_ros.control.scene.scene_store import SceneMessage, SceneStore
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.errors import SceneError

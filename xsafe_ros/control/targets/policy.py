@@ -6,7 +6,7 @@ from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.motion import Motion
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import Target
-from xsafe_ros.control.track import Track, limits_of, within_limits
+from xsafe_ros.control.targets.track import Track, limits_of, within_limits
 
 _NO_TARGET = Cause(Key.NO_TARGET, "waiting for a target")
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from xsafe_ros.control.limits import ROUNDING, StepLimits
 from xsafe_ros.control.motion import Motion
-from xsafe_ros.control.reference import Chunk, Point
 from xsafe_ros.control.targets import Target
+from xsafe_ros.control.targets.reference import Chunk, Point
 
 _ARRIVED = 1e-4  # rad or m; an arm that shares its steps with a moving one settles less exactly
 

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from xsafe_ros.model import pieces
-from xsafe_ros.model.pieces import Pieces
-from xsafe_ros.model.surface import Surface, area_vectors
+from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.geometry.surface import Surface, area_vectors
 
 MAX_TRIANGLES = 200_000
 MAX_PIECES = 2000  # a mesh that needs more gets looser ones

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from xsafe_ros.errors import ModelError
-from xsafe_ros.model import pieces
-from xsafe_ros.model.enclosing import enclose
-from xsafe_ros.model.files import MAX_MESH_BYTES, decode, plain_xml, read_bytes
-from xsafe_ros.model.pieces import Pieces
+from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.enclosing import enclose
+from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.readers.files import MAX_MESH_BYTES, decode, plain_xml, read_bytes
 
 MAX_EXACT_VERTICES = 150  # a hull with more is replaced by an enclosing one
 HULL_TOLERANCE = 1e-3  # m that the replacement may stick out

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from xsafe_ros.errors import ModelError, suggestion
-from xsafe_ros.model import ignoring
-from xsafe_ros.model.meshes import MAX_LINK_SIZE
+from xsafe_ros.model.geometry.meshes import MAX_LINK_SIZE
+from xsafe_ros.model.geometry.pieces import single
 from xsafe_ros.model.pairs import link_groups, scenery_links
-from xsafe_ros.model.pieces import single
+from xsafe_ros.model.readers import ignoring
+from xsafe_ros.model.readers.srdf import Semantics
 from xsafe_ros.model.robot import Joint, Link, ModelWarning, Robot
 from xsafe_ros.model.shapes import WORLD
-from xsafe_ros.model.srdf import Semantics
 
 
 def assemble(

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xsafe_ros.model.readers.srdf import Pair
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD
-from xsafe_ros.model.srdf import Pair
 
 NEAR = 0.005  # m; the filter's default margin
 TOUCHING = 1e-6  # m; the precision of MuJoCo's distances

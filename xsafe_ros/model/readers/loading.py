@@ -10,12 +10,12 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from xsafe_ros.errors import ModelError, suggestion
-from xsafe_ros.model import macros, urdf
-from xsafe_ros.model.assembly import assemble, warn
-from xsafe_ros.model.files import Locator, parse_xml, read_xml_text
+from xsafe_ros.model.readers import macros, urdf
+from xsafe_ros.model.readers.assembly import assemble, warn
+from xsafe_ros.model.readers.files import Locator, parse_xml, read_xml_text
+from xsafe_ros.model.readers.srdf import Semantics, read_semantics
 from xsafe_ros.model.resources import data_path
 from xsafe_ros.model.robot import Robot
-from xsafe_ros.model.srdf import Semantics, read_semantics
 
 PathName = str | PathLike[str]
 PACKAGED_JOINTS = {"xarm7": tuple(f"joint{index}" for index in range(1, 8))}
@@ -81,7 +81,8 @@ def _build(
         links = urdf.read_links(root, locator)
         return assemble(root.get("name", "robot"), links, joints, semantics)
     if root.tag == "mujoco":
-        from xsafe_ros.model import mjcf, mjmodel
+        from xsafe_ros.model import mjmodel
+        from xsafe_ros.model.readers import mjcf
 
         return mjmodel.robot_from_mjmodel(mjcf.compile_xml(root, locator.folder), joints, semantics)
     raise ModelError(f"the root is <{root.tag}>, but URDF has <robot> and MJCF has <mujoco>")

@@ -7,7 +7,7 @@ from xml.dom import minidom
 from xml.etree.ElementTree import Element
 
 from xsafe_ros.errors import ModelError
-from xsafe_ros.model.files import Locator, plain_xml, read_xml_text
+from xsafe_ros.model.readers.files import Locator, plain_xml, read_xml_text
 
 _LOCK = threading.Lock()  # xacro keeps its state in module globals
 

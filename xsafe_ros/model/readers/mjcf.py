@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 import mujoco
 
 from xsafe_ros.errors import ModelError
-from xsafe_ros.model.files import attribute, parse_xml, read_xml_text
+from xsafe_ros.model.readers.files import attribute, parse_xml, read_xml_text
 
 _LOOKS = ("texture", "material")
 

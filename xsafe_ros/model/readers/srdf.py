@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from xml.etree.ElementTree import Element
 
 from xsafe_ros.errors import ModelError
-from xsafe_ros.model.files import attribute, number
+from xsafe_ros.model.readers.files import attribute, number
 
 READY_NAMES = ("ready", "home", "default")
 Pair = frozenset[str]

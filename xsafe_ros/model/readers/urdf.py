@@ -10,12 +10,12 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from xsafe_ros.errors import ModelError, suggestion
-from xsafe_ros.model import pieces
-from xsafe_ros.model.assembly import warn
-from xsafe_ros.model.files import Locator, attribute, number, numbers
-from xsafe_ros.model.meshes import compact_cylinder, compact_hull, read_vertices
-from xsafe_ros.model.pieces import Pieces
-from xsafe_ros.model.poses import pose_matrix, turn_about
+from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.meshes import compact_cylinder, compact_hull, read_vertices
+from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.geometry.poses import pose_matrix, turn_about
+from xsafe_ros.model.readers.assembly import warn
+from xsafe_ros.model.readers.files import Locator, attribute, number, numbers
 from xsafe_ros.model.robot import Joint, Link
 
 MAX_LINKS = 1000

@@ -6,7 +6,7 @@ from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from trajectory_msgs.msg import JointTrajectory
 
-from xsafe_ros.nodes.running import run
+from xsafe_ros.nodes.runtime.running import run
 
 
 class Relay(Node):

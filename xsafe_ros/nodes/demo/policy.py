@@ -14,9 +14,9 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from visualization_msgs.msg import Marker, MarkerArray
 
 from xsafe_ros.control.scene import markers
-from xsafe_ros.nodes.demo_script import HOME, JOINT_NAMES, RATE, DemoScript, Leg
-from xsafe_ros.nodes.node_parameters import NodeParameters
-from xsafe_ros.nodes.running import run
+from xsafe_ros.nodes.demo.script import HOME, JOINT_NAMES, RATE, DemoScript, Leg
+from xsafe_ros.nodes.runtime.node_parameters import NodeParameters
+from xsafe_ros.nodes.runtime.running import run
 from xsafe_ros.parameters import Settings, parameter
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

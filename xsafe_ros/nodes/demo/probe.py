@@ -13,8 +13,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Empty, String
 from trajectory_msgs.msg import JointTrajectory
 
-from xsafe_ros.nodes.demo_policy import DONE, LATCHED, LEG_TOPIC, START_TOPIC
-from xsafe_ros.nodes.demo_script import JOINT_NAMES, Recording
+from xsafe_ros.nodes.demo.policy import DONE, LATCHED, LEG_TOPIC, START_TOPIC
+from xsafe_ros.nodes.demo.script import JOINT_NAMES, Recording
 
 # A whole run fits, so a probe that falls behind on a busy host loses nothing.
 _STREAM = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -15,8 +15,8 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
 
-from xsafe_ros.nodes.bag_writer import RecordingError, write_bag
-from xsafe_ros.nodes.raw_topics import subscribe_raw
+from xsafe_ros.nodes.demo.bag_writer import RecordingError, write_bag
+from xsafe_ros.nodes.runtime.raw_topics import subscribe_raw
 
 _STREAM = QoSProfile(depth=2000)
 _LATCHED = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from xsafe_ros.model.pieces import Pieces
+from xsafe_ros.model.geometry.pieces import Pieces
 
 _MANY_BALLS = 200  # from which each is drawn coarsely
 _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))  # as `pieces.boxes` has them

@@ -10,9 +10,9 @@ from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
 from xsafe_ros.control.scene.markers import Action, Kind, Marker
-from xsafe_ros.model.pieces import Pieces
+from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.placing import WORKSPACE, quaternion_along
-from xsafe_ros.model.poses import pose_matrix
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Cylinder, Shape, Sphere
 from xsafe_ros.model.voxels import Spheres, Voxels

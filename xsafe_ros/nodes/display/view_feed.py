@@ -9,11 +9,11 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import UInt8MultiArray
 
 from xsafe_ros.control.controller import Controller
-from xsafe_ros.control.tool_speed import Tools
+from xsafe_ros.control.motion.tool_speed import Tools
 from xsafe_ros.model.shapes import Shape
 from xsafe_ros.nodes.display import view_format
 from xsafe_ros.nodes.display.view_format import Pose, Wiring
-from xsafe_ros.nodes.lifecycle import ManagedNode
+from xsafe_ros.nodes.runtime.lifecycle import ManagedNode
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xsafe_ros.control.motion.step_probe import Step
 from xsafe_ros.control.scene.markers import Kind
-from xsafe_ros.control.step_probe import Step
 from xsafe_ros.errors import InputError
-from xsafe_ros.model import pieces
-from xsafe_ros.model.pieces import Pieces
+from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.robot import Joint, Link, Robot
 from xsafe_ros.model.shapes import Box, Cylinder, Shape, Sphere
 from xsafe_ros.model.voxels import Voxels

@@ -8,7 +8,7 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from xsafe_ros.control.controller import Tick
-from xsafe_ros.nodes.filter_settings import TopicSettings
+from xsafe_ros.nodes.filter.settings import TopicSettings
 
 _DEPTH = 10
 

@@ -12,17 +12,17 @@ from std_msgs.msg import String, UInt32
 
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.controller import Controller, Tick
-from xsafe_ros.control.statistics import Statistics
 from xsafe_ros.errors import InputError
-from xsafe_ros.nodes.commands import CommandOutput
 from xsafe_ros.nodes.display.twin_markers import TwinMarkers, View
 from xsafe_ros.nodes.display.view_feed import ViewFeed
-from xsafe_ros.nodes.filter_settings import TopicSettings
-from xsafe_ros.nodes.lifecycle import ManagedNode
-from xsafe_ros.nodes.priority import raise_priority, restore_priority
+from xsafe_ros.nodes.filter.commands import CommandOutput
+from xsafe_ros.nodes.filter.settings import TopicSettings
+from xsafe_ros.nodes.filter.statistics import Statistics
+from xsafe_ros.nodes.filter.target_types import TARGET_TYPES
+from xsafe_ros.nodes.runtime.lifecycle import ManagedNode
+from xsafe_ros.nodes.runtime.priority import raise_priority, restore_priority
 from xsafe_ros.nodes.scene.cloud_intake import CloudIntake
 from xsafe_ros.nodes.scene.scene_intake import SceneIntake
-from xsafe_ros.nodes.target_types import TARGET_TYPES
 from xsafe_ros.safeguard.filter import SafetyFilter
 
 # Best effort matches every publisher, and never delivers an old message late as if it were new.

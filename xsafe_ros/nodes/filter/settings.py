@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from xsafe_ros.control.fixed_scene import SceneSettings, TableSettings
-from xsafe_ros.control.robot_settings import RobotSettings
+from xsafe_ros.control.configuration.fixed_scene import SceneSettings, TableSettings
+from xsafe_ros.control.configuration.robot_settings import RobotSettings
 from xsafe_ros.control.scene.cloud import CloudSettings
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.parameters import Settings, parameter

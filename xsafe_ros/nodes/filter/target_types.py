@@ -7,8 +7,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
-from xsafe_ros.control import plain_messages
 from xsafe_ros.control.targets import Target
+from xsafe_ros.control.targets import messages as plain_messages
 from xsafe_ros.model.robot import Robot
 
 TARGET_TYPES: dict[str, tuple[type, Callable[[Robot, Any], Target]]] = {

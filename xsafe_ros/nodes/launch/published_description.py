@@ -4,10 +4,10 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from xsafe_ros.control.configuration import settings_from
-from xsafe_ros.control.parameter_file import read_parameters
-from xsafe_ros.control.robot_settings import RobotSettings
+from xsafe_ros.control.configuration.parameter_file import read_parameters
+from xsafe_ros.control.configuration.robot_settings import RobotSettings
 from xsafe_ros.errors import ModelError
-from xsafe_ros.model.loading import description_root
+from xsafe_ros.model.readers.loading import description_root
 
 
 def urdf_for(params_file: Path, namespace: str) -> str:

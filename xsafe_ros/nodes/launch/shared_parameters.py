@@ -7,7 +7,11 @@ from pathlib import Path
 
 import yaml
 
-from xsafe_ros.control.parameter_file import PARAMETERS, filter_sections, node_sections
+from xsafe_ros.control.configuration.parameter_file import (
+    PARAMETERS,
+    filter_sections,
+    node_sections,
+)
 
 
 def sim_arm_files(path: Path, namespace: str, node: str = "sim_arm") -> list[str]:

@@ -15,7 +15,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
-from xsafe_ros.control import plain_messages
+from xsafe_ros.control.targets import messages as plain_messages
 
 STATUS = "diagnostic_msgs/msg/DiagnosticStatus"
 _CLASSES = {

@@ -11,8 +11,8 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 from rclpy.timer import Timer
 
 from xsafe_ros.errors import XSafeError
-from xsafe_ros.nodes.fast_lane import FastLane
-from xsafe_ros.nodes.node_parameters import NodeParameters
+from xsafe_ros.nodes.runtime.fast_lane import FastLane
+from xsafe_ros.nodes.runtime.node_parameters import NodeParameters
 from xsafe_ros.parameters import Settings, parameter
 
 

@@ -9,7 +9,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
-from xsafe_ros.control.robot_settings import RobotSettings
+from xsafe_ros.control.configuration.robot_settings import RobotSettings
 from xsafe_ros.errors import ModelError
 from xsafe_ros.model.robot import ModelWarning, Robot
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-from xsafe_ros.control.parameter_file import corrected_text, file_bytes
+from xsafe_ros.control.configuration.parameter_file import corrected_text, file_bytes
 from xsafe_ros.errors import ParameterError
 
 

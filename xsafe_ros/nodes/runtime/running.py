@@ -17,8 +17,8 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from xsafe_ros.errors import ParameterError, XSafeError
-from xsafe_ros.nodes.fast_lane import FastLane
-from xsafe_ros.nodes.ros_arguments import check_sections, with_readable_files
+from xsafe_ros.nodes.runtime.fast_lane import FastLane
+from xsafe_ros.nodes.runtime.ros_arguments import check_sections, with_readable_files
 
 _WAKE_PERIOD = 0.1  # s; Python handles a signal only once the executor's wait returns
 

@@ -9,12 +9,12 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import PointCloud2
 
-from xsafe_ros.control.scene.cloud_store import MAX_SENSORS
+from xsafe_ros.control.scene.cloud.store import MAX_SENSORS
 from xsafe_ros.control.scene.joint_history import JointHistory
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.errors import SceneError
-from xsafe_ros.nodes.lifecycle import ManagedNode
-from xsafe_ros.nodes.raw_topics import Inbox, subscribe_raw, wait_for_any
+from xsafe_ros.nodes.runtime.lifecycle import ManagedNode
+from xsafe_ros.nodes.runtime.raw_topics import Inbox, subscribe_raw, wait_for_any
 from xsafe_ros.nodes.scene.cloud_messages import read_cloud
 
 _SAMPLE_PERIOD = 0.02  # s between two notes of the joints, while there is a publisher

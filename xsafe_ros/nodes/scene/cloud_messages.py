@@ -5,8 +5,8 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
-from xsafe_ros.control.plain_messages import plain_cloud
 from xsafe_ros.control.scene.cloud import Cloud
+from xsafe_ros.control.targets.messages import plain_cloud
 from xsafe_ros.errors import SceneError
 from xsafe_ros.nodes.scene import cdr
 

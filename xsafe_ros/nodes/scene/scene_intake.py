@@ -16,8 +16,8 @@ from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.scene.scene_order import SceneOrder
 from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.errors import SceneError
-from xsafe_ros.nodes.lifecycle import ManagedNode
-from xsafe_ros.nodes.raw_topics import subscribe_raw, wait_for_any
+from xsafe_ros.nodes.runtime.lifecycle import ManagedNode
+from xsafe_ros.nodes.runtime.raw_topics import subscribe_raw, wait_for_any
 from xsafe_ros.nodes.scene.marker_messages import read_markers
 
 _POLL = 0.02  # s between looks at lifetimes, at tf and for latched publishers

@@ -12,7 +12,7 @@ from rclpy.time import Time
 
 from xsafe_ros.control.scene.frames import FixedFrame, Frames
 from xsafe_ros.errors import SceneError
-from xsafe_ros.model.poses import pose_matrix
+from xsafe_ros.model.geometry.poses import pose_matrix
 
 try:
     import tf2_ros

@@ -9,7 +9,7 @@ import viser
 from xsafe_ros.control.inverse_kinematics import InverseKinematics
 from xsafe_ros.control.scene.markers import Kind, Marker
 from xsafe_ros.errors import XSafeError
-from xsafe_ros.model.poses import pose_matrix
+from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD
 from xsafe_ros.nodes.display.view_format import Body

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from xsafe_ros.model.pieces import Pieces
+from xsafe_ros.model.geometry.pieces import Pieces
 
 _MOST_TRIES = 24  # pairs of pieces
 _WEIGHT = 1e3  # of the rows that make each piece's weights sum to one

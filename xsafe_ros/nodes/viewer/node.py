@@ -22,8 +22,8 @@ from xsafe_ros.model.robot import Robot
 from xsafe_ros.nodes.display import view_format
 from xsafe_ros.nodes.display.view_feed import LATCHED, LATEST
 from xsafe_ros.nodes.display.view_format import Body, Pose, Wiring
-from xsafe_ros.nodes.node_parameters import NodeParameters
-from xsafe_ros.nodes.running import run
+from xsafe_ros.nodes.runtime.node_parameters import NodeParameters
+from xsafe_ros.nodes.runtime.running import run
 from xsafe_ros.nodes.viewer.steering import Steering
 from xsafe_ros.parameters import Settings, parameter
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import viser
 
-from xsafe_ros.control.step_probe import Step
+from xsafe_ros.control.motion.step_probe import Step
 from xsafe_ros.nodes.viewer import polytope_slice
 from xsafe_ros.nodes.viewer.world import GHOST, HELD, NEAREST
 

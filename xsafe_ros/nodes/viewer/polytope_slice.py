@@ -4,7 +4,7 @@ from html import escape
 
 import numpy as np
 
-from xsafe_ros.control.step_probe import Step
+from xsafe_ros.control.motion.step_probe import Step
 from xsafe_ros.safeguard.result import Status
 
 _SIDE, _LEFT, _TOP = 230, 46, 10  # px: the square, and its place in the picture

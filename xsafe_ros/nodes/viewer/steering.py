@@ -13,8 +13,8 @@ from visualization_msgs.msg import MarkerArray
 from xsafe_ros.control.scene.markers import Marker
 from xsafe_ros.nodes.display.view_feed import LATCHED
 from xsafe_ros.nodes.display.view_format import Wiring
+from xsafe_ros.nodes.filter.target_types import TARGET_TYPES
 from xsafe_ros.nodes.scene.marker_messages import write_drawing
-from xsafe_ros.nodes.target_types import TARGET_TYPES
 
 _SIMULATOR, _DRIVER = "sim_arm", "xarm7_driver"
 _GREY = (0.6, 0.6, 0.6, 1.0)

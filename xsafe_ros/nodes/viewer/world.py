@@ -9,9 +9,9 @@ import numpy as np
 import viser
 from viser.transforms import SO3
 
-from xsafe_ros.model.pieces import Pieces
+from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.placing import WORKSPACE
-from xsafe_ros.model.poses import pose_matrix
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD
 from xsafe_ros.nodes.display.triangles import joined, triangles

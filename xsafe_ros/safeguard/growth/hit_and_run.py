@@ -10,8 +10,8 @@ import numpy as np
 
 from xsafe_ros.collision.jit import f32, f64, i64, kernel, spliced
 from xsafe_ros.collision.memory import LANES, Record
+from xsafe_ros.safeguard.growth.random_lanes import draw_uniform
 from xsafe_ros.safeguard.polytope import along
-from xsafe_ros.safeguard.random_lanes import draw_uniform
 
 BURN_IN = 16  # sweeps over all axes before the first block, besides its own
 SWEEPS = 8  # before each block

@@ -8,8 +8,8 @@ import numpy as np
 
 from xsafe_ros.collision.jit import entry, f32, i64, kernel, u64
 from xsafe_ros.collision.memory import LANES, Record
-from xsafe_ros.safeguard.hit_and_run import BURN_IN, SWEEPS, start_walkers, walk
-from xsafe_ros.safeguard.random_lanes import draw_uniform
+from xsafe_ros.safeguard.growth.hit_and_run import BURN_IN, SWEEPS, start_walkers, walk
+from xsafe_ros.safeguard.growth.random_lanes import draw_uniform
 
 MAX_BATCHES = 64  # of candidates for one block
 ROW_WORK = 0.05  # µs for one cut or face over all lanes

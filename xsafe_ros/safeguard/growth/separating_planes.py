@@ -5,9 +5,9 @@ import numpy as np
 from xsafe_ros.collision.batch import check_block
 from xsafe_ros.collision.jit import entry, i64, kernel
 from xsafe_ros.collision.memory import LANES, Record
-from xsafe_ros.safeguard.cuts import cut_hits
+from xsafe_ros.safeguard.growth.cuts import cut_hits
+from xsafe_ros.safeguard.growth.sampling import draw_block
 from xsafe_ros.safeguard.polytope import exit_share
-from xsafe_ros.safeguard.sampling import draw_block
 
 HITS_FOR_CUTS = 8  # of one pair among the extra samples
 FAILED, PASSED, OVER_BUDGET = 0, 1, 2

@@ -12,7 +12,7 @@ from support.vendor import LINKS, VendorArm, link_vertices
 
 from xsafe_ros import Box, ParameterError, Robot, SafetyFilter, SceneError, Sphere
 from xsafe_ros.control.scene.cloud import MAX_CLOUD_POINTS, CloudSettings, Voxeliser
-from xsafe_ros.control.scene.cloud_masks import reach_box
+from xsafe_ros.control.scene.cloud.masks import reach_box
 from xsafe_ros.control.scene.frames import FixedFrame, Frames
 from xsafe_ros.control.scene.joint_history import JointHistory
 from xsafe_ros.control.scene.markers import Action, Marker
@@ -20,7 +20,7 @@ from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.control.settings import ControlSettings
-from xsafe_ros.model.poses import pose_matrix
+from xsafe_ros.model.geometry.poses import pose_matrix
 
 CELL = CloudSettings().voxel_size
 EYE = np.array([0.4, 0.0, 1.5])

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xsafe_ros.control.scene import cloud_kernel
-from xsafe_ros.control.scene.cloud_kernel import KEY_BITS, KEY_ZERO
-from xsafe_ros.control.scene.cloud_masks import Masks, extent, reach_box
+from xsafe_ros.control.scene.cloud import kernel as cloud_kernel
+from xsafe_ros.control.scene.cloud.kernel import KEY_BITS, KEY_ZERO
+from xsafe_ros.control.scene.cloud.masks import Masks, extent, reach_box
 from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.errors import ParameterError, SceneError
 from xsafe_ros.model.pairs import scenery_links

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from xsafe_ros.control.scene.cloud_kernel import MASK
+from xsafe_ros.control.scene.cloud.kernel import MASK
 from xsafe_ros.errors import SceneError
-from xsafe_ros.model.enclosing import spread_directions
+from xsafe_ros.model.geometry.enclosing import spread_directions
+from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.pairs import scenery_links
-from xsafe_ros.model.pieces import Pieces
 from xsafe_ros.model.placing import link_drivers
-from xsafe_ros.model.poses import pose_matrix
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Shape
 

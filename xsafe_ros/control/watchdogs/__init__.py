@@ -1,0 +1,1 @@
+"""Each watches one input, and says why the arm must hold."""

@@ -1,0 +1,1 @@
+"""Convex pieces, and the meshes, hulls and poses that they are made from."""

@@ -1,0 +1,1 @@
+"""Reads URDF, xacro, MJCF and SRDF files into a tree of links."""

@@ -1,0 +1,1 @@
+"""The demo's policy, and the nodes that watch and record it."""
