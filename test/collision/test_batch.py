@@ -3,8 +3,8 @@ import pytest
 from support.geometry import random_robot, random_shape, shapes_near_links
 
 from xsafe_ros import Robot, SafetyFilter
+from xsafe_ros.collision.indexed_scene import index_scene
 from xsafe_ros.collision.reference import ReferenceOracle
-from xsafe_ros.collision.scene import index_scene
 from xsafe_ros.collision.world import World
 
 MARGIN = 0.005

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from xsafe_ros.collision import memory
-from xsafe_ros.collision.scene import Scene, piece_table
+from xsafe_ros.collision.indexed_scene import IndexedScene, piece_table
 from xsafe_ros.errors import InputError, ModelError
 from xsafe_ros.model import pieces as convex
 from xsafe_ros.model.geometry.pieces import Pieces
@@ -67,13 +67,13 @@ class Arm:
             indices = [robot.link_index[name] for name in names]
             self._link_rules[np.ix_(indices, indices)] = memory.UNCHECKED
 
-    def drivers(self, mover: int, scene: Scene) -> list[str]:
+    def drivers(self, mover: int, scene: IndexedScene) -> list[str]:
         """The joints, of those that do not move here, between a mover and its body."""
         links = len(self.robot.links)
         link = mover if mover < links else self.robot.link_index[scene.held[mover - links].frame]
         return self._mounts[link].drivers
 
-    def write(self, world: np.ndarray, ranges: Ranges, scene: Scene) -> None:
+    def write(self, world: np.ndarray, ranges: Ranges, scene: IndexedScene) -> None:
         """Fill the arm's part of a WORLD record, with the objects that the scene attaches."""
         by_name = dict(zip(self.other_joints, ranges, strict=True))
         bodies = self._bodies(by_name)
@@ -126,7 +126,9 @@ class Arm:
             )
         return bodies
 
-    def _self_pairs(self, owners: np.ndarray, groups: np.ndarray, scene: Scene) -> np.ndarray:
+    def _self_pairs(
+        self, owners: np.ndarray, groups: np.ndarray, scene: IndexedScene
+    ) -> np.ndarray:
         rules, links = scene.mover_rules.copy(), len(self.robot.links)
         rules[:links, :links] = self._link_rules
         a, b = np.nonzero(groups[:, None] > groups[None, :])

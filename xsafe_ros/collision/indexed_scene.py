@@ -19,7 +19,7 @@ _FAN_OUT = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class IndexedScene:
     """An immutable scene, so that one thread can build it while another filters.
 
     The movers are the robot's links and then the held objects.
@@ -37,7 +37,7 @@ class Scene:
     mover_rules: np.ndarray
 
 
-def index_scene(robot: Robot, shapes: Iterable[Shape]) -> Scene:
+def index_scene(robot: Robot, shapes: Iterable[Shape]) -> IndexedScene:
     """Raises SceneError unless every shape can be placed."""
     everything = _checked(robot, shapes)
     held = tuple(shape for shape in everything if shape.frame != WORLD)
@@ -62,7 +62,7 @@ def index_scene(robot: Robot, shapes: Iterable[Shape]) -> Scene:
     obstacles["owner"] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     tables = (_box_tree(obstacles), obstacles, np.ascontiguousarray(pieces.vertices), rules)
     mover_rules = np.maximum(mover_rules, mover_rules.T)
-    return Scene(everything, held, obstacle_names, mover_names, tables, mover_rules)
+    return IndexedScene(everything, held, obstacle_names, mover_names, tables, mover_rules)
 
 
 def piece_table(pieces: Pieces) -> np.ndarray:

@@ -101,7 +101,7 @@ def _cache_roots() -> list[Path]:
 def _source_digest() -> str:
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(f"{package} {numba.__version__} {sys.version}".encode())
-    for path in sorted([*package.glob("collision/*.py"), *package.glob("safeguard/*.py")]):
+    for path in sorted(package.rglob("*.py")):
         source = path.read_bytes()
         if b"xsafe_ros.collision.jit" in source or path.name == "memory.py":
             digest.update(source)

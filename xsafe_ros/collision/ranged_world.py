@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from xsafe_ros.collision.arm import Ranges
-from xsafe_ros.collision.scene import Scene
+from xsafe_ros.collision.indexed_scene import IndexedScene
 from xsafe_ros.collision.world import World
 from xsafe_ros.model.robot import Robot
 
@@ -32,7 +32,7 @@ class RangedWorld(World):
         self._with_joint: dict[str, World] = {}
         self._range_blocker: tuple[str, str] | None = None
 
-    def load(self, scene: Scene, ranges: Ranges) -> None:
+    def load(self, scene: IndexedScene, ranges: Ranges) -> None:
         super().load(scene, ranges)
         self._ranges = ranges
 

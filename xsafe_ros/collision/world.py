@@ -9,7 +9,7 @@ import numpy as np
 from xsafe_ros.collision import memory
 from xsafe_ros.collision.arm import Arm, Ranges
 from xsafe_ros.collision.batch import check_offsets
-from xsafe_ros.collision.scene import Scene
+from xsafe_ros.collision.indexed_scene import IndexedScene
 from xsafe_ros.collision.segment import prove
 from xsafe_ros.collision.survey import survey
 from xsafe_ros.model.robot import Robot
@@ -38,7 +38,7 @@ class World:
         self._written: tuple[Ranges, tuple[object, ...]] | None = None
         self._no_width = np.zeros(len(joint_names))
 
-    def load(self, scene: Scene, ranges: Ranges) -> None:
+    def load(self, scene: IndexedScene, ranges: Ranges) -> None:
         """Use this scene, and these ranges of the joints that do not move, from now on."""
         if self._written != (ranges, scene.held):
             self.arm.write(self.memory, ranges, scene)

@@ -11,7 +11,7 @@ import numpy as np
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.grippers.group import Grippers
 from xsafe_ros.control.limits import StepLimits
-from xsafe_ros.control.motion import Motion, Outcome
+from xsafe_ros.control.motion import Motion, Verdict
 from xsafe_ros.control.motion.gliding import corrected
 from xsafe_ros.control.motion.step_probe import StepProbe
 from xsafe_ros.control.motion.tool_speed import Tools
@@ -191,11 +191,11 @@ class Controller:
             outcome = self._motion.brake(self._grippers.ranges)
         except Exception:
             self._motion.halt()  # nothing can be proved; the caller reports the error
-            outcome = Outcome.CLEAR
+            outcome = Verdict.CLEAR
         return self._held(self._motion, outcome, cause)
 
-    def _held(self, motion: Motion, outcome: Outcome, cause: Cause) -> Tick:
-        if outcome is Outcome.HARD_STOP:
+    def _held(self, motion: Motion, outcome: Verdict, cause: Cause) -> Tick:
+        if outcome is Verdict.HARD_STOP:
             if cause.is_fault:
                 self.incidents[cause.key] = cause
             cause = _HARD_STOP
@@ -238,7 +238,7 @@ class Controller:
         outcome = self._head_for(motion, Point(self.joint_states.arm, self._limits))
         return self._held(motion, outcome, cause)
 
-    def _head_for(self, motion: Motion, goal: Point) -> Outcome:
+    def _head_for(self, motion: Motion, goal: Point) -> Verdict:
         return motion.steer(motion.within_speed(goal.advance(motion.q)), self._grippers.ranges)
 
     def _note_bad_input(self, cause: Cause) -> None:
@@ -295,12 +295,12 @@ class Controller:
         cause = None if state is Status.FREE else Cause(Key.CORRECTED, detail)
         self._correcting = cause is not None
         outcome = motion.steer(wish, self._grippers.ranges)
-        if outcome is Outcome.HARD_STOP:
+        if outcome is Verdict.HARD_STOP:
             state, cause = Status.HELD, _HARD_STOP
         elif cause is None:
-            cause = _BRAKING if outcome is Outcome.SLOWED else self._grippers.cause
+            cause = _BRAKING if outcome is Verdict.SLOWED else self._grippers.cause
             state = Status.MASKED if cause else state
-            self._correcting = outcome is Outcome.SLOWED and motion.at_rest
+            self._correcting = outcome is Verdict.SLOWED and motion.at_rest
         elif withheld := self._grippers.cause:
             cause = cause._replace(detail=f"{cause.detail}; {withheld.detail}")
         wait = self.settings.deadlock_time or math.inf
@@ -313,7 +313,7 @@ class Controller:
 
     def _back_off(self, motion: Motion, goal: Point) -> Tick:
         outcome = self._head_for(motion, goal)
-        if outcome is Outcome.HARD_STOP:
+        if outcome is Verdict.HARD_STOP:
             self._way_out = None
             return self._held(motion, outcome, _BACKING_OFF)
         if motion.at_rest:
@@ -328,7 +328,7 @@ class Controller:
             retreat.clearance_before = self.guard.clearance(motion.q, ranges).distance
             retreat.goal = Point(self.guard.retreat(motion.q, ranges), self._limits)
         outcome = self._head_for(motion, retreat.goal)
-        if outcome is Outcome.HARD_STOP:
+        if outcome is Verdict.HARD_STOP:
             self._end_retreat(_HARD_STOP)
             return Tick(motion.q, self._grippers.commands, Status.HELD, _HARD_STOP)
         if motion.at_rest:

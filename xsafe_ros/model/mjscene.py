@@ -8,7 +8,8 @@ import mujoco
 import numpy as np
 
 from xsafe_ros.errors import ModelError, SceneError, suggestion
-from xsafe_ros.model.mjmodel import colliding_geoms, geom_pieces, robot_from_mjmodel
+from xsafe_ros.model.mjmodel import robot_from_mjmodel
+from xsafe_ros.model.readers.compiled import colliding_geoms, geom_pieces
 from xsafe_ros.model.readers.srdf import Semantics
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Capsule, Cylinder, Mesh, Shape, Sphere

@@ -11,11 +11,11 @@ from fnmatch import translate
 from functools import lru_cache
 
 from xsafe_ros.errors import SceneError, suggestion
-from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Shape
+from xsafe_ros.model.tree import LinkTree
 
 
-def link_groups(robot: Robot) -> list[int]:
+def link_groups(robot: LinkTree) -> list[int]:
     """For each link, the nearest link at or above it whose joint is filtered; -1 if none is.
 
     A filtered joint lies between two links exactly when their groups differ.
@@ -29,19 +29,27 @@ def link_groups(robot: Robot) -> list[int]:
     return groups
 
 
-def scenery_links(robot: Robot) -> set[str]:
+def link_drivers(robot: LinkTree, link: str) -> set[str]:
+    """The joints on which a link's pose depends."""
+    drivers, index = set(), robot.link_index[link]
+    while index >= 0:
+        joint, index = robot.links[index].joint, robot.links[index].parent
+        if joint:
+            drivers.add(joint.driver)
+    return drivers
+
+
+def scenery_links(robot: LinkTree) -> set[str]:
     """The world, and the links that are fixed in it and carry no joint: a table, a camera."""
-    fixed, carriers = {-1}, set()
-    for index, link in enumerate(robot.links):
-        if link.parent in fixed and not link.joint:
-            fixed.add(index)
+    carriers = set()
     for index, link in reversed(list(enumerate(robot.links))):
         if link.joint or index in carriers:
             carriers.add(link.parent)
-    return {WORLD, *(robot.links[index].name for index in fixed - carriers - {-1})}
+    ends = (link.name for index, link in enumerate(robot.links) if index not in carriers)
+    return {WORLD, *(name for name in ends if not link_drivers(robot, name))}
 
 
-def frame_link(robot: Robot, shape: Shape) -> int:
+def frame_link(robot: LinkTree, shape: Shape) -> int:
     """The index of the link that a shape is attached to, or -1 for the world."""
     if shape.frame == WORLD:
         return -1
@@ -61,7 +69,7 @@ def _any_glob(patterns: tuple[str, ...]) -> re.Pattern[str]:
     return re.compile("|".join(map(translate, patterns)))
 
 
-def self_pairs(robot: Robot) -> list[tuple[int, int]]:
+def self_pairs(robot: LinkTree) -> list[tuple[int, int]]:
     """The checked pairs of links with collision shapes, as indices, the lower first."""
     groups = link_groups(robot)
     solid = [(index, link.name) for index, link in enumerate(robot.links) if len(link.pieces)]
@@ -72,7 +80,7 @@ def self_pairs(robot: Robot) -> list[tuple[int, int]]:
     ]
 
 
-def link_shape_pairs(robot: Robot, shapes: Sequence[Shape]) -> list[tuple[int, int]]:
+def link_shape_pairs(robot: LinkTree, shapes: Sequence[Shape]) -> list[tuple[int, int]]:
     """The checked pairs (link index, shape index)."""
     groups = link_groups(robot)
     solid = [(index, link.name) for index, link in enumerate(robot.links) if len(link.pieces)]
@@ -84,7 +92,7 @@ def link_shape_pairs(robot: Robot, shapes: Sequence[Shape]) -> list[tuple[int, i
     ]
 
 
-def shape_pairs(robot: Robot, shapes: Sequence[Shape]) -> list[tuple[int, int]]:
+def shape_pairs(robot: LinkTree, shapes: Sequence[Shape]) -> list[tuple[int, int]]:
     """The checked pairs of shape indices. The first of each pair is carried by the robot."""
     groups = _shape_groups(robot, shapes)
     return [
@@ -98,6 +106,6 @@ def shape_pairs(robot: Robot, shapes: Sequence[Shape]) -> list[tuple[int, int]]:
     ]
 
 
-def _shape_groups(robot: Robot, shapes: Sequence[Shape]) -> list[int]:
+def _shape_groups(robot: LinkTree, shapes: Sequence[Shape]) -> list[int]:
     groups = [*link_groups(robot), -1]  # the last entry answers for the world's index, -1
     return [groups[frame_link(robot, shape)] for shape in shapes]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from xsafe_ros.errors import InputError, SceneError, suggestion
 from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.geometry.poses import inverse, pose_matrix
+from xsafe_ros.model.pairs import link_drivers
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Shape, ShapeT
 
@@ -91,16 +92,6 @@ def place_together(shapes: Iterable[Shape]) -> None:
     for shape, part, end in zip(small, parts, itertools.accumulate(counts), strict=True):
         vertices = placed[end - len(part.vertices) : end]
         shape.__dict__["pieces"] = Pieces(vertices, part.counts, part.radii)
-
-
-def link_drivers(robot: Robot, link: str) -> set[str]:
-    """The joints on which a link's pose depends."""
-    drivers, index = set(), robot.link_index[link]
-    while index >= 0:
-        joint, index = robot.links[index].joint, robot.links[index].parent
-        if joint:
-            drivers.add(joint.driver)
-    return drivers
 
 
 def frame_pose(robot: Robot, frame: str, positions: Mapping[str, float]) -> np.ndarray:

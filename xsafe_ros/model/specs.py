@@ -8,8 +8,8 @@ import numpy as np
 
 from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.pairs import frame_link
-from xsafe_ros.model.robot import Joint, Link, Robot
 from xsafe_ros.model.shapes import WORLD, Box, Capsule, Cylinder, Shape, Sphere
+from xsafe_ros.model.tree import Joint, Link, LinkTree
 
 _GEOM = mujoco.mjtGeom
 _LEAST_MASS = 0.01  # kg; MuJoCo refuses a moving body without mass
@@ -19,7 +19,7 @@ PaddedGeom = tuple[mujoco.MjsGeom, float]
 """A geom, and the distance by which what it stands for reaches beyond it."""
 
 
-def robot_spec(robot: Robot) -> mujoco.MjSpec:
+def robot_spec(robot: LinkTree) -> mujoco.MjSpec:
     """A spec of the robot, to which obstacles and actuators can be added.
 
     Bodies and joints carry the robot's names, a link's pieces are the geoms `<link>/<index>`, and
@@ -54,7 +54,7 @@ def object_body_name(name: str) -> str:
     return f"object:{name}"
 
 
-def add_shape(spec: mujoco.MjSpec, robot: Robot, shape: Shape) -> list[PaddedGeom]:
+def add_shape(spec: mujoco.MjSpec, robot: LinkTree, shape: Shape) -> list[PaddedGeom]:
     """Add a shape, without its padding, as a body: a mocap body, or a child of its link."""
     attached = frame_link(robot, shape) >= 0
     parent = spec.body(shape.frame) if attached else spec.worldbody

@@ -1,9 +1,9 @@
-"""A robot as the filter needs it: a tree of links, their joints and their convex pieces."""
+"""A tree of links, their joints and their convex pieces: what a description is read into."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -65,8 +65,8 @@ class Link:
 
 
 @dataclass(frozen=True, eq=False)
-class Robot:
-    """A robot with a fixed base. Make one with `Robot.load`.
+class LinkTree:
+    """Links on a fixed base.
 
     Attributes:
         links: Parents before children.
@@ -81,41 +81,8 @@ class Robot:
     ignored_pairs: Mapping[frozenset[str], str] = field(default_factory=dict)
     ready_pose: tuple[float, ...] | None = None
 
-    @staticmethod
-    def load(
-        source: str | PathLike[str],
-        joints: Sequence[str] | None = None,
-        srdf: str | PathLike[str] | None = None,
-        package_paths: Sequence[str | PathLike[str]] = (),
-        xacro_args: Mapping[str, object] | None = None,
-    ) -> "Robot":
-        """Load a packaged robot by name, or a URDF, xacro or MJCF file.
-
-        Args:
-            joints: The joints to filter, in order; by default all that mimic no other.
-            srdf: A file, or its text, whose `disable_collisions` entries name the pairs to ignore.
-            package_paths: Folders in which `package://` URIs are looked up.
-            xacro_args: Values for the arguments of a xacro file.
-
-        Raises:
-            ModelError: The description cannot be read or used.
-        """
-        from xsafe_ros.model.readers.loading import load_robot  # the loaders import this module
-
-        return load_robot(source, joints, srdf, package_paths, xacro_args)
-
-    @staticmethod
-    def from_xml(
-        text: str,
-        joints: Sequence[str] | None = None,
-        srdf: str | PathLike[str] | None = None,
-        package_paths: Sequence[str | PathLike[str]] = (),
-        xacro_args: Mapping[str, object] | None = None,
-    ) -> "Robot":
-        """As `load`, for the text of a description, such as ROS's `robot_description`."""
-        from xsafe_ros.model.readers.loading import robot_from_xml
-
-        return robot_from_xml(text, joints, srdf, package_paths, xacro_args)
+    def fields(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @property
     def dof(self) -> int:

@@ -10,8 +10,8 @@ import numpy as np
 from xsafe_ros.errors import InputError, SceneError, suggestion
 from xsafe_ros.model import pairs, specs
 from xsafe_ros.model.geometry.poses import IDENTITY_QUATERNION
-from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Shape
+from xsafe_ros.model.tree import LinkTree
 
 
 class Twin:
@@ -28,7 +28,7 @@ class Twin:
         checked_geom_pairs: (n, 2) geom ids.
     """
 
-    def __init__(self, robot: Robot, shapes: Sequence[Shape] = (), margin: float = 0.0) -> None:
+    def __init__(self, robot: LinkTree, shapes: Sequence[Shape] = (), margin: float = 0.0) -> None:
         self.robot, self.margin = robot, margin
         for name, count in Counter(shape.name for shape in shapes).items():
             if count > 1:

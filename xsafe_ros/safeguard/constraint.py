@@ -12,16 +12,15 @@ from xsafe_ros.safeguard.fallback import chebyshev_step
 from xsafe_ros.safeguard.growth import zero_order
 from xsafe_ros.safeguard.growth.random_lanes import seed_lanes
 from xsafe_ros.safeguard.growth.sampling import draw
-from xsafe_ros.safeguard.paper import mask_ratio
 from xsafe_ros.safeguard.polytope import MAX_CUTS, REGION, Polytope
 from xsafe_ros.safeguard.result import Status
-from xsafe_ros.safeguard.step import Outcome, Stepper
+from xsafe_ros.safeguard.step import Correction, Stepper
 
 Violation = Callable[[np.ndarray], ArrayLike]  # (n, dof) configurations to n booleans
 
 BLOCKED = "the constraint would be violated"
 VIOLATED = "the arm violates the constraint"
-NOT_PASSED = "no polytope passed the statistical test of the constraint"
+CONSTRAINT_NOT_PASSED = "no polytope passed the statistical test of the constraint"
 _CUTS_A_ROUND = 8
 
 
@@ -50,7 +49,7 @@ class ConstrainedStepper:
         self._random = np.random.default_rng(seed)
         seed_lanes(self._region, int(self._random.integers(2**31)))
 
-    def step(self, q: np.ndarray, target: np.ndarray, action: np.ndarray) -> Outcome:
+    def step(self, q: np.ndarray, target: np.ndarray, action: np.ndarray) -> Correction:
         """As `Stepper.step`. The arm holds if the function fails."""
         outcome = self._stepper.step(q, target, action)
         try:
@@ -74,7 +73,9 @@ class ConstrainedStepper:
         polytope = self.polytope(q, q, self._stepper.settings.step_budget)
         return self._allowed(q, chebyshev_step(polytope)) if len(polytope.offsets) else q
 
-    def _constrain(self, q: np.ndarray, target: np.ndarray, action: np.ndarray) -> Outcome | None:
+    def _constrain(
+        self, q: np.ndarray, target: np.ndarray, action: np.ndarray
+    ) -> Correction | None:
         """Correct an action that is free of collisions; return None to let it pass."""
         step = action - q
         if not step.any():
@@ -87,13 +88,13 @@ class ConstrainedStepper:
         polytope, wishes = self._grow(self._box(q), step * good, collisions=False)
         if not polytope.passed:
             action[:] = q
-            return Status.HELD, NOT_PASSED
+            return Status.HELD, CONSTRAINT_NOT_PASSED
         if good and (polytope.normals @ step <= polytope.offsets).all():
             return None
         if self._stepper.settings.correction == "slide":
             step = self._stepper.slide_within(polytope, wishes, target)
         else:
-            step = step * mask_ratio(polytope, step)
+            step = step * polytope.mask_ratio(step)
         action[:] = self._allowed(q, step)
         return Status.MASKED, BLOCKED
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xsafe_ros.collision.indexed_scene import index_scene
 from xsafe_ros.collision.ranged_world import RangedWorld
-from xsafe_ros.collision.scene import index_scene
 from xsafe_ros.collision.world import Clearance, World
 from xsafe_ros.errors import InputError
 from xsafe_ros.model.robot import Robot
@@ -106,7 +106,7 @@ class SafetyFilter:
         for index in range(len(rows)):
             action = result.actions[index]
             status, cause = self._corrector.step(start, rows[index], action)
-            if cause is NOT_PASSED:
+            if cause == NOT_PASSED:
                 self._fall_back(start, result)
                 break
             result.statuses.append(status)

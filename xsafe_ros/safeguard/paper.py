@@ -42,7 +42,7 @@ class PaperFilter:
                 actions[index:] = q + shares * chebyshev_step(polytope)
                 statuses += [Status.FALLBACK] * left
                 break
-            ratio = mask_ratio(polytope, step)
+            ratio = polytope.mask_ratio(step)
             q = actions[index] = q + ratio * step
             statuses.append(Status.FREE if ratio == 1.0 else Status.MASKED)
         return FilterResult(actions, statuses, [""] * len(targets))
@@ -95,12 +95,3 @@ def _with_cuts(polytope: Polytope, hits: np.ndarray, free: np.ndarray) -> Polyto
         normals=np.concatenate([polytope.normals, normals[chosen]]),
         offsets=np.concatenate([polytope.offsets, offsets[chosen]]),
     )
-
-
-def mask_ratio(polytope: Polytope, step: np.ndarray) -> float:
-    rows, bounds = polytope.halfspaces()
-    rates = rows @ step
-    if not step.any():
-        return 1.0
-    exits = np.divide(bounds, rates, out=np.full(len(rates), np.inf), where=rates > 0)
-    return float(exits.min() / exits[len(polytope.offsets) :].min())

@@ -71,6 +71,13 @@ class Polytope:
         rows, bounds = self.halfspaces()
         return np.all((configurations - self.q) @ rows.T <= bounds + tolerance, axis=-1)
 
+    def mask_ratio(self, step: np.ndarray) -> float:
+        """What RayMask scales a step by: its ray's length in the polytope over that in the box."""
+        rows, bounds = self.halfspaces()
+        rates = rows @ step
+        exits = np.divide(bounds, rates, out=np.full(len(rates), np.inf), where=rates > 0)
+        return float(exits.min() / exits[len(self.offsets) :].min()) if step.any() else 1.0
+
     def distance_to_cuts(self, step: np.ndarray) -> float:
         """Infinity-norm distance from q + step to the nearest cut."""
         distances = (self.offsets - self.normals @ step) / np.abs(self.normals).sum(axis=1)

@@ -25,7 +25,7 @@ NOT_PASSED = "no polytope passed the statistical test"
 CROWDED = f"more than {memory.MAX_NEAR} pairs of pieces are near the arm"
 _NO_ROUNDS = np.empty(0, dtype=np.int64)
 
-Outcome = tuple[Status, str]
+Correction = tuple[Status, str]
 
 
 class Stepper:
@@ -59,7 +59,7 @@ class Stepper:
     def reseed(self, seed: int) -> None:
         seed_lanes(self._region, seed)
 
-    def step(self, q: np.ndarray, target: np.ndarray, action: np.ndarray) -> Outcome:
+    def step(self, q: np.ndarray, target: np.ndarray, action: np.ndarray) -> Correction:
         """Write the safe action for a target into `action`."""
         verdict, share = ray_mask.aim(self._region, self._limits, q, target, action, self._ray)
         near = self.world.survey(q, self._width, self.settings.margin)
@@ -104,7 +104,7 @@ class Stepper:
 
     def _correct(
         self, q: np.ndarray, target: np.ndarray, action: np.ndarray, share: float
-    ) -> Outcome | None:
+    ) -> Correction | None:
         """Deal with a box that is not free; return None to let the action pass."""
         world, settings = self.world, self.settings
         escaping = world.intrusion > TOLERANCE

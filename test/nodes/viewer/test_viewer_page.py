@@ -22,7 +22,7 @@ from xsafe_ros.nodes.viewer import polytope_slice
 from xsafe_ros.nodes.viewer.handles import as_marker
 from xsafe_ros.nodes.viewer.page import Page
 from xsafe_ros.nodes.viewer.panels import History, note, status_card
-from xsafe_ros.nodes.viewer.world import HELD, NEAREST, World
+from xsafe_ros.nodes.viewer.stage import HELD, NEAREST, Stage
 from xsafe_ros.safeguard.polytope import Polytope
 from xsafe_ros.safeguard.result import Status
 
@@ -47,7 +47,7 @@ def page():
 
 @pytest.fixture
 def world(page):
-    world = World(page._server.scene, xarm7())
+    world = Stage(page._server.scene, xarm7())
     yield world
     world.remove()
 

@@ -4,14 +4,8 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from xsafe_ros.cli.options import topic_name
-from xsafe_ros.control.targets.messages import (
-    ARRAY,
-    CLOUD,
-    JOINT_STATE,
-    MARKERS,
-    TARGET_READERS,
-    TRAJECTORY,
-)
+from xsafe_ros.control.scene.messages import CLOUD, MARKERS
+from xsafe_ros.control.targets.messages import ARRAY, JOINT_STATE, TARGET_READERS, TRAJECTORY
 from xsafe_ros.nodes.filter.settings import TopicSettings
 from xsafe_ros.nodes.runtime.graph_listener import STATUS, Endpoint, qos_conflict
 

@@ -9,7 +9,7 @@ import numpy as np
 from xsafe_ros.cli.eval.policy import ACTION_PERIOD, CHUNK_LENGTH, MAX_JOINT_SPEED, Chunk
 from xsafe_ros.cli.eval.simulation import TICK
 from xsafe_ros.cli.eval.task import Task
-from xsafe_ros.collision.scene import index_scene
+from xsafe_ros.collision.indexed_scene import index_scene
 from xsafe_ros.collision.world import World
 from xsafe_ros.control.causes import Key
 from xsafe_ros.control.controller import Controller

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from xsafe_ros.cli.options import topic_name
-from xsafe_ros.control.targets.messages import CLOUD, JOINT_STATE, MARKERS, TARGET_READERS
+from xsafe_ros.control.scene.messages import CLOUD, MARKERS
+from xsafe_ros.control.targets.messages import JOINT_STATE, TARGET_READERS
 from xsafe_ros.errors import XSafeError
 
 _MCAP_MAGIC = b"\x89MCAP0\r\n"  # at both ends of a whole file

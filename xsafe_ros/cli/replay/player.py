@@ -21,9 +21,10 @@ from xsafe_ros.collision.world import Clearance
 from xsafe_ros.control.configuration import settings_from
 from xsafe_ros.control.configuration.fixed_scene import SceneSettings
 from xsafe_ros.control.scene.joint_history import JointHistory
+from xsafe_ros.control.scene.messages import plain_cloud, plain_marker
 from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.control.targets import Target
-from xsafe_ros.control.targets.messages import TARGET_READERS, plain_cloud, plain_marker
+from xsafe_ros.control.targets.messages import TARGET_READERS
 from xsafe_ros.control.watchdogs.joint_states import JointStates
 from xsafe_ros.errors import InputError
 

@@ -11,7 +11,9 @@ from xsafe_ros.safeguard.filter import SafetyFilter
 
 Ranges = Mapping[str, tuple[float, float]]
 
-STANDOFF = 1e-4  # m; a braking path is proved this much wider, so that its parts prove again
+BRAKING_STANDOFF = (
+    1e-4  # m; a braking path is proved this much wider, so that its parts prove again
+)
 _TOOL_AIM = 0.98  # shares of the tool speed limit: what a step aims at,
 _TOOL_CEILING = 0.995  # and what is allowed at the ticks of its braking path that are sampled
 _BRAKING_SAMPLES = np.linspace(0.0, 0.6, 7)  # shares of the braking time
@@ -20,7 +22,7 @@ _LEAST_PACE = 0.02  # a shortened step that is slower is not taken, so the arm d
 _ATTEMPTS = 3
 
 
-class Outcome(Enum):
+class Verdict(Enum):
     CLEAR = "nothing but the speed and acceleration limits shaped the step"
     SLOWED = "the arm slowed to keep a free braking path"
     HARD_STOP = "the braking path was blocked, so the acceleration limit was broken"
@@ -30,7 +32,7 @@ class Motion:
     """The last command and the step that led to it.
 
     Guarantee: every move is part of a straight segment that was proved free, against the scene
-    of that tick, and that stays within the joint limits. Unless the outcome is HARD_STOP, the
+    of that tick, and that stays within the joint limits. Unless the verdict is HARD_STOP, the
     segment runs on to where the arm can stop within its acceleration limits.
     """
 
@@ -59,7 +61,7 @@ class Motion:
 
     def can_brake(self, others: Ranges) -> bool:
         """Whether the braking path would be free with the unfiltered joints in these ranges."""
-        return self.at_rest or self._free_share(self._braking_step(), others, STANDOFF) == 1
+        return self.at_rest or self._free_share(self._braking_step(), others, BRAKING_STANDOFF) == 1
 
     def within_speed(self, goal: np.ndarray) -> np.ndarray:
         """`goal`, or the point on the way that the joint and tool speed limits allow."""
@@ -75,7 +77,7 @@ class Motion:
                 goal = self.q + step * (aim / travel)
         return goal
 
-    def steer(self, goal: np.ndarray, others: Ranges) -> Outcome:
+    def steer(self, goal: np.ndarray, others: Ranges) -> Verdict:
         """Take the step nearest to the one to `goal` that is allowed; `goal` exactly if it is."""
         step = goal - self.q
         change = step - self._step
@@ -83,7 +85,7 @@ class Motion:
         if excess > ROUNDING:
             step = self._step + change / excess
             goal = self.q + step
-        outcome = Outcome.CLEAR
+        verdict = Verdict.CLEAR
         braking = None
         for _ in range(_ATTEMPTS):
             pace = self.limits.span(step)
@@ -91,11 +93,11 @@ class Motion:
                 break
             allowed = pace * self._tool_share(step, pace)
             if allowed == pace:
-                share = self._free_share(step, others, STANDOFF if pace > ROUNDING else 0.0)
+                share = self._free_share(step, others, BRAKING_STANDOFF if pace > ROUNDING else 0.0)
                 if share == 1:
                     self.q, self._step = goal, step
-                    return outcome
-                outcome = Outcome.SLOWED
+                    return verdict
+                verdict = Verdict.SLOWED
                 allowed = stopping_pace(share * stopping_span(pace))
             braking = self._braking_step() if braking is None else braking
             blend = _blend(self.limits.span(braking), pace, allowed)
@@ -103,9 +105,9 @@ class Motion:
                 break
             step = braking + blend * (step - braking)
             goal = self.q + step
-        return Outcome.HARD_STOP if self.brake(others) is Outcome.HARD_STOP else outcome
+        return Verdict.HARD_STOP if self.brake(others) is Verdict.HARD_STOP else verdict
 
-    def brake(self, others: Ranges) -> Outcome:
+    def brake(self, others: Ranges) -> Verdict:
         """Take the next step of the braking path."""
         step = self._braking_step()
         share = 1.0 if step is self._rest else self._free_share(step, others, 0.0)
@@ -114,7 +116,7 @@ class Motion:
         if step is not self._rest:
             self.q = self.q + step
         self._step = step
-        return Outcome.CLEAR if share == 1 else Outcome.HARD_STOP
+        return Verdict.CLEAR if share == 1 else Verdict.HARD_STOP
 
     def _braking_step(self) -> np.ndarray:
         pace = 0.0 if self.at_rest else self.limits.span(self._step)

@@ -7,7 +7,8 @@ import numpy as np
 
 from xsafe_ros.errors import SceneError, suggestion
 from xsafe_ros.model.geometry.poses import inverse
-from xsafe_ros.model.placing import frame_pose, link_drivers, transformed
+from xsafe_ros.model.pairs import link_drivers
+from xsafe_ros.model.placing import frame_pose, transformed
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Shape
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from xsafe_ros.errors import InputError, suggestion
+from xsafe_ros.model.pairs import link_drivers
 from xsafe_ros.model.robot import Robot
-from xsafe_ros.model.tips import robot_path
 
 MAX_POINTS = 10_000
 MAX_POSITION = 1000.0  # rad or m; anything larger is garbage, and would overflow sooner or later
@@ -37,7 +37,7 @@ def chains(robot: Robot) -> list[set[str]]:
     """The filtered joints, in sets that move no link in common: the arms of a bimanual robot."""
     found: list[set[str]] = []
     for link in robot.links:
-        chain = _movers(robot, link.name)
+        chain = link_drivers(robot, link.name).intersection(robot.joint_names)
         chain = chain.union(*(other for other in found if other & chain))
         found = [other for other in found if not other & chain] + ([chain] if chain else [])
     return found
@@ -71,11 +71,6 @@ def check_point_count(count: int) -> None:
         raise InputError("the trajectory is empty")
     if count > MAX_POINTS:
         raise InputError(f"the trajectory has {count} points; the limit is {MAX_POINTS}")
-
-
-def _movers(robot: Robot, link: str) -> set[str]:
-    drivers = {up.joint.driver for up in robot_path(robot, link) if up.joint}
-    return drivers.intersection(robot.joint_names)
 
 
 def _names_by_count(robot: Robot, count: int) -> list[str]:

@@ -1,19 +1,13 @@
-"""From a decoded ROS message to plain data, whether rclpy decoded it or the reader of a bag."""
+"""From a decoded ROS message to a Target, whether rclpy decoded it or the reader of a bag."""
 
 from typing import Any
 
-import numpy as np
-
-from xsafe_ros.control.scene.cloud import Cloud
-from xsafe_ros.control.scene.markers import Marker
 from xsafe_ros.control.targets import Target, check_point_count, checked_target
 from xsafe_ros.model.robot import Robot
 
 TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 JOINT_STATE = "sensor_msgs/msg/JointState"
 ARRAY = "std_msgs/msg/Float64MultiArray"
-MARKERS = "visualization_msgs/msg/MarkerArray"
-CLOUD = "sensor_msgs/msg/PointCloud2"
 
 
 def seconds(duration: Any) -> float:
@@ -33,40 +27,6 @@ def target_from_joint_state(robot: Robot, message: Any) -> Target:
 
 def target_from_array(robot: Robot, message: Any) -> Target:
     return checked_target(robot, None, [message.data])
-
-
-def plain_marker(message: Any) -> Marker:
-    at, turn, scale = message.pose.position, message.pose.orientation, message.scale
-    return Marker(
-        ns=message.ns,
-        id=message.id,
-        action=message.action,
-        kind=message.type,
-        frame=message.header.frame_id,
-        frame_locked=message.frame_locked,
-        position=(at.x, at.y, at.z),
-        orientation=(turn.x, turn.y, turn.z, turn.w),
-        scale=(scale.x, scale.y, scale.z),
-        points=np.array([(p.x, p.y, p.z) for p in message.points]) if message.points else (),
-        lifetime=seconds(message.lifetime),
-        stamp=message.header.stamp.sec * 10**9 + message.header.stamp.nanosec,
-        text=message.text,
-        mesh_resource=message.mesh_resource,
-    )
-
-
-def plain_cloud(message: Any) -> Cloud:
-    return Cloud(
-        frame=message.header.frame_id,
-        stamp=message.header.stamp.sec * 10**9 + message.header.stamp.nanosec,
-        rows=message.height,
-        columns=message.width,
-        fields={field.name: (field.offset, field.datatype) for field in message.fields},
-        big_endian=message.is_bigendian,
-        point_step=message.point_step,
-        row_step=message.row_step,
-        data=np.frombuffer(message.data, np.uint8),
-    )
 
 
 TARGET_READERS = {

@@ -13,8 +13,8 @@ from xsafe_ros.model.geometry.pieces import single
 from xsafe_ros.model.pairs import link_groups, scenery_links
 from xsafe_ros.model.readers import ignoring
 from xsafe_ros.model.readers.srdf import Semantics
-from xsafe_ros.model.robot import Joint, Link, ModelWarning, Robot
 from xsafe_ros.model.shapes import WORLD
+from xsafe_ros.model.tree import Joint, Link, LinkTree, ModelWarning
 
 
 def assemble(
@@ -23,7 +23,7 @@ def assemble(
     joints: Sequence[str] | None,
     semantics: Semantics,
     find_overlaps: bool = True,
-) -> Robot:
+) -> LinkTree:
     """The robot that filters `joints`, or without them every joint that mimics no other.
 
     Args:
@@ -33,7 +33,7 @@ def assemble(
         raise ModelError(f"only the root link may be named '{WORLD}'")
     moving = {link.joint.name: link.joint for link in links if link.joint}
     links = [replace(k, joint=_resolved(k.joint, moving)) if k.joint else k for k in links]
-    robot = Robot(name, tuple(links), _filtered_joints(joints, moving))
+    robot = LinkTree(name, tuple(links), _filtered_joints(joints, moving))
     _check_geometry(robot)
 
     listed = semantics.disabled_among(robot.link_index)
@@ -96,7 +96,7 @@ def _filtered_joints(names: Sequence[str] | None, moving: Mapping[str, Joint]) -
     return chosen
 
 
-def _check_geometry(robot: Robot) -> None:
+def _check_geometry(robot: LinkTree) -> None:
     groups = link_groups(robot)
     if not any(len(k.pieces) and group >= 0 for k, group in zip(robot.links, groups, strict=True)):
         raise ModelError("no link that the filtered joints move has a collision shape")
@@ -113,7 +113,7 @@ def _check_geometry(robot: Robot) -> None:
         )
 
 
-def _ready_pose(robot: Robot, semantics: Semantics) -> tuple[float, ...] | None:
+def _ready_pose(robot: LinkTree, semantics: Semantics) -> tuple[float, ...] | None:
     for pose in semantics.poses:
         q = np.array([pose.get(name, math.nan) for name in robot.joint_names])
         if ((robot.lower <= q) & (q <= robot.upper)).all():
@@ -121,7 +121,7 @@ def _ready_pose(robot: Robot, semantics: Semantics) -> tuple[float, ...] | None:
     return None
 
 
-def _split(robot: Robot, name: str) -> Robot:
+def _split(robot: LinkTree, name: str) -> LinkTree:
     """The robot with each further piece of a link as a link `<name>:<number>` of its own."""
     links, index, ignored = list(robot.links), robot.link_index[name], dict(robot.ignored_pairs)
     first, *rest = (single(*piece) for piece in links[index].pieces)
@@ -135,7 +135,7 @@ def _split(robot: Robot, name: str) -> Robot:
     return replace(robot, links=tuple(links), ignored_pairs=ignored)
 
 
-def _with_overlaps_ignored(robot: Robot, semantics: Semantics) -> Robot:
+def _with_overlaps_ignored(robot: LinkTree, semantics: Semantics) -> LinkTree:
     gaps = ignoring.lasting_gaps(robot)
     overlapping = {
         pair for pair, gap in gaps.items() if gap <= ignoring.TOUCHING

@@ -15,8 +15,8 @@ from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.readers.assembly import assemble, warn
 from xsafe_ros.model.readers.srdf import READY_NAMES, Pair, Semantics
-from xsafe_ros.model.robot import Joint, Link, Robot
 from xsafe_ros.model.shapes import WORLD
+from xsafe_ros.model.tree import Joint, Link, LinkTree
 
 _GEOM = mujoco.mjtGeom
 _HINGE, _SLIDE, _FREE = (
@@ -27,21 +27,13 @@ _ELLIPSOID_VERTICES = 300
 _ELLIPSOID_GROWTH = 1.0125  # the hull of that many spread unit vectors holds a ball of 1 / this
 
 
-def robot_from_mjmodel(
+def read_model(
     model: mujoco.MjModel,
     joints: Sequence[str] | None = None,
     semantics: Semantics | None = None,
     bodies: np.ndarray | None = None,
-) -> Robot:
-    """The robot, and the fixed scenery round it, as links. Only geoms that can collide count.
-
-    Free and mocap bodies are left out with a warning: where they are is for the scene to say.
-
-    Args:
-        joints: The joints to filter, in order; by default all that follow no other.
-        semantics: Pairs to ignore besides the model's own `exclude` pairs.
-        bodies: For each body, whether to read it; by default all.
-    """
+) -> LinkTree:
+    """See `robot_from_mjmodel`."""
     names = [WORLD, *(model.body(body).name or f"body{body}" for body in range(1, model.nbody))]
     colliding = colliding_geoms(model)
     links: list[Link] = []

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from xsafe_ros.model.readers.srdf import Pair
-from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD
+from xsafe_ros.model.tree import LinkTree
 
 NEAR = 0.005  # m; the filter's default margin
 TOUCHING = 1e-6  # m; the precision of MuJoCo's distances
@@ -18,7 +18,7 @@ SAMPLES = 1000
 _AT_LIMIT_SHARE = 0.1  # of the range, beyond each limit, whose samples land on that limit
 
 
-def adjacent_pairs(robot: Robot) -> set[Pair]:
+def adjacent_pairs(robot: LinkTree) -> set[Pair]:
     """Links with shapes on either side of one joint, with only shapeless links between them."""
     fixed: list[list[int]] = [[] for _ in robot.links]
     for index, link in enumerate(robot.links):
@@ -47,7 +47,7 @@ def adjacent_pairs(robot: Robot) -> set[Pair]:
     }
 
 
-def lasting_gaps(robot: Robot) -> dict[Pair, float]:
+def lasting_gaps(robot: LinkTree) -> dict[Pair, float]:
     """The checked pairs that are within NEAR in every sampled pose, each with its widest gap."""
     from xsafe_ros.model.twin import Twin  # the packaged robot loads without MuJoCo
 
@@ -70,7 +70,7 @@ def lasting_gaps(robot: Robot) -> dict[Pair, float]:
     return widest or {}
 
 
-def collides(robot: Robot, q: Sequence[float]) -> bool:
+def collides(robot: LinkTree, q: Sequence[float]) -> bool:
     from xsafe_ros.model.twin import Twin
 
     twin = Twin(robot)

@@ -15,19 +15,19 @@ from xsafe_ros.model.readers.assembly import assemble, warn
 from xsafe_ros.model.readers.files import Locator, parse_xml, read_xml_text
 from xsafe_ros.model.readers.srdf import Semantics, read_semantics
 from xsafe_ros.model.resources import data_path
-from xsafe_ros.model.robot import Robot
+from xsafe_ros.model.tree import LinkTree
 
 PathName = str | PathLike[str]
 PACKAGED_JOINTS = {"xarm7": tuple(f"joint{index}" for index in range(1, 8))}
 
 
-def load_robot(
+def load_tree(
     source: PathName,
     joints: Sequence[str] | None = None,
     srdf: PathName | None = None,
     package_paths: Sequence[PathName] = (),
     xacro_args: Mapping[str, object] | None = None,
-) -> Robot:
+) -> LinkTree:
     """See `Robot.load`."""
     if isinstance(source, str) and source in PACKAGED_JOINTS:
         return _load_packaged(source, joints, srdf)
@@ -35,24 +35,24 @@ def load_robot(
     locator = Locator(path.parent, package_paths)
     semantics = _semantics(srdf, package_paths, xacro_args)
     with _naming(f"'{path}'"):
-        root = _parse_robot(read_xml_text(path), path, locator, xacro_args)
+        root = _parse(read_xml_text(path), path, locator, xacro_args)
         return _build(root, locator, joints, semantics)
 
 
-def robot_from_xml(
+def tree_from_xml(
     text: str,
     joints: Sequence[str] | None = None,
     srdf: PathName | None = None,
     package_paths: Sequence[PathName] = (),
     xacro_args: Mapping[str, object] | None = None,
-) -> Robot:
+) -> LinkTree:
     """See `Robot.from_xml`."""
     if not isinstance(text, str):
         raise ModelError(f"a robot description must be text, not {type(text).__name__}")
     locator = Locator(Path.cwd(), package_paths)
     semantics = _semantics(srdf, package_paths, xacro_args)
     with _naming("robot description"):
-        return _build(_parse_robot(text, None, locator, xacro_args), locator, joints, semantics)
+        return _build(_parse(text, None, locator, xacro_args), locator, joints, semantics)
 
 
 def description_root(
@@ -66,7 +66,7 @@ def description_root(
     return _parse(read_xml_text(path), path, Locator(path.parent, package_paths), xacro_args)
 
 
-def _load_packaged(name: str, joints: Sequence[str] | None, srdf: PathName | None) -> Robot:
+def _load_packaged(name: str, joints: Sequence[str] | None, srdf: PathName | None) -> LinkTree:
     path = data_path("urdf", f"{name}.urdf")
     links = urdf.read_links(parse_xml(read_xml_text(path)), Locator(path.parent))
     semantics = _semantics(srdf or path.with_suffix(".srdf"), (), None)
@@ -76,15 +76,14 @@ def _load_packaged(name: str, joints: Sequence[str] | None, srdf: PathName | Non
 
 def _build(
     root: Element, locator: Locator, joints: Sequence[str] | None, semantics: Semantics
-) -> Robot:
+) -> LinkTree:
     if root.tag == "robot":
         links = urdf.read_links(root, locator)
         return assemble(root.get("name", "robot"), links, joints, semantics)
     if root.tag == "mujoco":
-        from xsafe_ros.model import mjmodel
-        from xsafe_ros.model.readers import mjcf
+        from xsafe_ros.model.readers import compiled, mjcf
 
-        return mjmodel.robot_from_mjmodel(mjcf.compile_xml(root, locator.folder), joints, semantics)
+        return compiled.read_model(mjcf.compile_xml(root, locator.folder), joints, semantics)
     raise ModelError(f"the root is <{root.tag}>, but URDF has <robot> and MJCF has <mujoco>")
 
 
@@ -103,28 +102,18 @@ def _semantics(
         return read_semantics(_parse(text, path, locator, xacro_args))
 
 
-def _parse_robot(
+def _parse(
     text: str, path: Path | None, locator: Locator, xacro_args: Mapping[str, object] | None
 ) -> Element:
-    asked: set[str] = set()
-    root = _parse(text, path, locator, xacro_args, asked)
-    for name in xacro_args or ():
-        if asked and name not in asked:
-            warn(f"the description has no xacro argument '{name}'{suggestion(name, asked)}")
-    return root
-
-
-def _parse(
-    text: str,
-    path: Path | None,
-    locator: Locator,
-    xacro_args: Mapping[str, object] | None,
-    asked: set[str] | None = None,
-) -> Element:
     root = parse_xml(text)
-    if macros.uses_xacro(root) or (path and path.suffix.lower() == ".xacro"):
-        asked = set() if asked is None else asked
-        return parse_xml(macros.expand(text, path, locator, xacro_args or {}, asked))
+    if not (macros.uses_xacro(root) or (path and path.suffix.lower() == ".xacro")):
+        return root
+    text, known = macros.expand(text, path, locator, xacro_args or {})
+    root = parse_xml(text)
+    # An SRDF has no links, and gets the description's arguments whether it needs them or not.
+    if known and (root.tag == "mujoco" or root.find("link") is not None):
+        for name in sorted(set(xacro_args or ()) - known):
+            warn(f"the description has no xacro argument '{name}'{suggestion(name, known)}")
     return root
 
 

@@ -24,27 +24,23 @@ def uses_xacro(root: Element) -> bool:
 class _Arguments(dict[str, str]):
     """Notes the names that a file declares or reads."""
 
-    def __init__(self, values: Mapping[str, str], asked: set[str]) -> None:
+    def __init__(self, values: Mapping[str, str]) -> None:
         super().__init__(values)
-        self._asked = asked
+        self.asked: set[str] = set()
 
     def __contains__(self, name: object) -> bool:
-        self._asked.add(str(name))
+        self.asked.add(str(name))
         return super().__contains__(name)
 
     def __getitem__(self, name: str) -> str:
-        self._asked.add(name)
+        self.asked.add(name)
         return super().__getitem__(name)
 
 
 def expand(
-    text: str, path: Path | None, locator: Locator, args: Mapping[str, object], asked: set[str]
-) -> str:
-    """The expansion of xacro text, whose relative includes start at `path`.
-
-    Args:
-        asked: Receives the names of the arguments that the text knows.
-    """
+    text: str, path: Path | None, locator: Locator, args: Mapping[str, object]
+) -> tuple[str, set[str]]:
+    """The expansion of xacro text, whose includes start at `path`, and the arguments it knows."""
     try:
         import xacro
         from xacro import substitution_args
@@ -66,8 +62,8 @@ def expand(
         try:
             xacro.init_stacks(str(path) if path else None)
             document = minidom.parseString(plain_xml(text))
-            xacro.process_doc(document, mappings=_Arguments(mappings, asked))
-            return document.toxml()
+            xacro.process_doc(document, mappings=(arguments := _Arguments(mappings)))
+            return document.toxml(), arguments.asked
         except Exception as error:  # an expression in the file can raise anything
             cause = str(error).replace(f"{ModelError}: ", "").replace("\n", " ")
             raise ModelError(f"xacro failed: {cause}") from error

@@ -16,7 +16,7 @@ from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.geometry.poses import pose_matrix, turn_about
 from xsafe_ros.model.readers.assembly import warn
 from xsafe_ros.model.readers.files import Locator, attribute, number, numbers
-from xsafe_ros.model.robot import Joint, Link
+from xsafe_ros.model.tree import Joint, Link
 
 MAX_LINKS = 1000
 _X, _Y, _Z = np.eye(3)

@@ -17,6 +17,7 @@ from visualization_msgs.msg import MarkerArray
 
 from xsafe_ros.nodes.demo.bag_writer import RecordingError, write_bag
 from xsafe_ros.nodes.runtime.raw_topics import subscribe_raw
+from xsafe_ros.nodes.runtime.rclpy_private import take
 
 _STREAM = QoSProfile(depth=2000)
 _LATCHED = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -46,10 +47,9 @@ class _Recorder:
 
     def take(self) -> None:
         for topic, subscription in self._subscriptions.items():
-            with (handle := subscription.handle):
-                while taken := handle.take_message(subscription.msg_type, True):
-                    sent = max(taken[1]["source_timestamp"], self._began)
-                    self.messages.append((sent, topic, taken[0]))
+            while taken := take(subscription):
+                sent = max(taken[1]["source_timestamp"], self._began)
+                self.messages.append((sent, topic, taken[0]))
 
     def take_until(self, done: threading.Event) -> None:
         while not done.wait(_POLL):

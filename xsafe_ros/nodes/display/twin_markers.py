@@ -1,7 +1,6 @@
 """Draws the robot and the obstacles as the filter sees them, while someone is looking."""
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Cylinder, Shape, Sphere
 from xsafe_ros.model.voxels import Spheres, Voxels
 from xsafe_ros.nodes.display.triangles import triangles
+from xsafe_ros.nodes.runtime.worker import Worker
 from xsafe_ros.nodes.scene.marker_messages import Colour, write_drawing
 
 _PERIOD = 0.2  # s
@@ -35,7 +35,7 @@ class View(NamedTuple):
     nearest: tuple[str, ...]
 
 
-class TwinMarkers:
+class TwinMarkers(Worker):
     """Publishes from a thread of its own. Each link and object is a namespace."""
 
     def __init__(self, node: Node, topic: str, robot: Robot, view: Callable[[], View]) -> None:
@@ -44,13 +44,10 @@ class TwinMarkers:
         self._view = view
         self._triangles: dict[Pieces, np.ndarray] = {}
         self._publisher = node.create_publisher(MarkerArray, topic, 1)
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="markers", daemon=True)
-        self._thread.start()
+        self._start("markers")
 
     def close(self) -> None:
-        self._closing.set()
-        self._thread.join()
+        super().close()
         self._node.destroy_publisher(self._publisher)
 
     def _run(self) -> None:

@@ -1,7 +1,6 @@
 """Publishes the filter's own world for the viewer, while one is subscribed."""
 
 import array
-import threading
 import time
 from collections.abc import Callable
 
@@ -14,6 +13,7 @@ from xsafe_ros.model.shapes import Shape
 from xsafe_ros.nodes.display import view_format
 from xsafe_ros.nodes.display.view_format import Pose, Wiring
 from xsafe_ros.nodes.runtime.lifecycle import ManagedNode
+from xsafe_ros.nodes.runtime.worker import Worker
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -30,7 +30,7 @@ _WIRED = (
 )
 
 
-class ViewFeed:
+class ViewFeed(Worker):
     """Runs on a thread of its own, and reads only what a tick replaces as a whole."""
 
     def __init__(
@@ -51,13 +51,10 @@ class ViewFeed:
         self._scene: tuple[Shape, ...] | None = None
         self._records: dict[Shape, bytes] = {}
         self._scene_due = self._step_due = 0.0
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="view", daemon=True)
-        self._thread.start()
+        self._start("view")
 
     def close(self) -> None:
-        self._closing.set()
-        self._thread.join()
+        super().close()
         for publisher in (self._robots, self._scenes, self._poses):
             self._node.destroy_publisher(publisher)
 

@@ -5,14 +5,14 @@ which costs more than a tick does.
 """
 
 import time
-from contextlib import ExitStack
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 from rclpy.timer import Timer
+
+from xsafe_ros.nodes.runtime.rclpy_private import WaitSet, fire_if_due, take
 
 TURN = 0.01  # s for which the lane runs before the executor gets a turn
 _GRACE = 0.006  # s that a turn may go on for, so as to end just after a tick
@@ -43,39 +43,16 @@ class FastLane(MutuallyExclusiveCallbackGroup):
         # A simulation's clock arrives through the executor, and must not wait for its turn.
         self.engaged = bool(timers or streams) and not node.get_clock().ros_time_is_active
         if self.engaged:
-            with ExitStack() as handles:
-                for entity in (node.context, *timers, *streams):
-                    handles.enter_context(entity.handle)
-                self._serve(timers, streams)
+            with WaitSet(node, streams, timers) as waiting:
+                _serve(waiting, timers)
         return self.engaged
 
-    def _serve(self, timers: list[Timer], streams: list[Subscription]) -> None:
-        context: Any = self._node.context.handle
-        waiting = rclpy_implementation.WaitSet(len(streams), 0, len(timers), 0, 0, 0, context)
-        end = time.monotonic() + TURN
-        while (left := end + _GRACE - time.monotonic()) > 0:
-            waiting.clear_entities()
-            for timer in timers:
-                waiting.add_timer(timer.handle)
-            slots = [waiting.add_subscription(stream.handle) for stream in streams]
-            waiting.wait(int(left * 1e9))
-            # Messages first, so that the tick sees them.
-            for stream, slot in zip(streams, slots, strict=True):
-                if waiting.is_ready("subscription", slot):
-                    _deliver(stream)
-            due = [timer for timer in timers if timer.handle.is_timer_ready()]
-            for timer in due:
-                _fire(timer)
-            if due and time.monotonic() >= end:
-                return
 
-
-def _deliver(stream: Any) -> None:
-    taken = stream.handle.take_message(stream.msg_type, stream.raw)
-    if taken is not None:
-        stream.callback(taken[0])
-
-
-def _fire(timer: Any) -> None:
-    timer.handle.call_timer()
-    timer.callback()
+def _serve(waiting: WaitSet, timers: list[Timer]) -> None:
+    end = time.monotonic() + TURN
+    while (left := end + _GRACE - time.monotonic()) > 0:
+        for stream in waiting.wait(left):  # messages first, so that the tick sees them
+            if taken := take(stream):
+                stream.callback(taken[0])
+        if sum(map(fire_if_due, timers)) and time.monotonic() >= end:
+            return

@@ -15,13 +15,13 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
-from xsafe_ros.control.targets import messages as plain_messages
+from xsafe_ros.control.targets import messages
 
 STATUS = "diagnostic_msgs/msg/DiagnosticStatus"
 _CLASSES = {
-    plain_messages.TRAJECTORY: JointTrajectory,
-    plain_messages.JOINT_STATE: JointState,
-    plain_messages.ARRAY: Float64MultiArray,
+    messages.TRAJECTORY: JointTrajectory,
+    messages.JOINT_STATE: JointState,
+    messages.ARRAY: Float64MultiArray,
     STATUS: DiagnosticStatus,
 }
 # Best effort matches every publisher, and never makes one wait.

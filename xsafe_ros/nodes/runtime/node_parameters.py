@@ -13,6 +13,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
 from xsafe_ros.errors import ParameterError, XSafeError, suggestion
+from xsafe_ros.nodes.runtime.rclpy_private import overrides
 from xsafe_ros.parameters import Parameter, Settings, SettingsT
 
 _ROS_OWN = ("qos_overrides.", "start_type_description_service")
@@ -38,10 +39,10 @@ class NodeParameters:
         self._declared = {n: d for cls in classes for n, d in cls.declarations().items()}
         self._grouped: list[str] = []
         self._problems: dict[str, str] = {}
-        # rclpy has no public way to list the overrides that nothing declares.
-        for name, override in dict(node._parameter_overrides).items():
+        self._given = overrides(node)
+        for name, value in self._given.items():
             if name.partition(".")[0] in groups:
-                self._declare_grouped(name, override.value)
+                self._declare_grouped(name, value)
             elif not (name in self._declared or node.has_parameter(name)):
                 self._note_unknown(name, groups)
         for name, declaration in self._declared.items():
@@ -77,8 +78,8 @@ class NodeParameters:
 
     def _declare(self, name: str, declaration: Parameter) -> None:
         value = declaration.default
-        if name in self._node._parameter_overrides:
-            given = self._node._parameter_overrides[name].value
+        if name in self._given:
+            given = self._given[name]
             if isinstance(value, tuple) and given in (None, ""):  # how ROS reads `[]` and nothing
                 given = ()
             try:

@@ -2,14 +2,14 @@
 
 import ctypes
 from collections.abc import Sequence
-from contextlib import ExitStack
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
+
+from xsafe_ros.nodes.runtime.rclpy_private import LIBRARY, WaitSet, rcl_pointer, take
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -41,15 +41,8 @@ def subscribe_raw(node: Node, kind: type, topic: str, qos: QoSProfile) -> Subscr
 
 
 def wait_for_any(node: Node, subscriptions: Sequence[Subscription], seconds: float) -> None:
-    with ExitStack() as stack:
-        context = node.context.handle
-        assert context is not None
-        stack.enter_context(context)
-        waiting = rclpy_implementation.WaitSet(len(subscriptions), 0, 0, 0, 0, 0, context)
-        for subscription in subscriptions:
-            stack.enter_context(subscription.handle)
-            waiting.add_subscription(subscription.handle)
-        waiting.wait(int(seconds * 1e9))
+    with WaitSet(node, subscriptions) as waiting:
+        waiting.wait(seconds)
 
 
 class _Allocator(ctypes.Structure):
@@ -79,8 +72,7 @@ class Inbox:
     def __init__(self) -> None:
         self._message = _SerialisedMessage()
         try:
-            # Through rclpy's own library, so that this is the very rcl that it uses.
-            library = ctypes.CDLL(rclpy_implementation.__file__)
+            library = ctypes.CDLL(LIBRARY)
             library.rcutils_get_default_allocator.restype = _Allocator
             self._message.allocator = library.rcutils_get_default_allocator()
             self._free: Any = library.rcutils_uint8_array_fini
@@ -95,12 +87,11 @@ class Inbox:
 
     def take(self, subscription: Subscription) -> memoryview | None:
         """The next message, if there is one. It is valid only until the next call of a method."""
-        handle, message = subscription.handle, self._message
-        with handle:
-            if self._take is None:
-                taken = handle.take_message(subscription.msg_type, True)
-                return None if taken is None else memoryview(taken[0])
-            outcome = self._take(handle.pointer, ctypes.byref(message), None, None)
+        message = self._message
+        if self._take is None:
+            return memoryview(taken[0]) if (taken := take(subscription)) else None
+        with rcl_pointer(subscription) as pointer:
+            outcome = self._take(pointer, ctypes.byref(message), None, None)
         if outcome == _NOTHING_TAKEN:
             return None
         if outcome:

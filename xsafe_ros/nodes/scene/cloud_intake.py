@@ -1,6 +1,5 @@
 """Takes point clouds in on a thread of its own, which holds the GIL only for moments."""
 
-import threading
 import time
 import traceback
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.errors import SceneError
 from xsafe_ros.nodes.runtime.lifecycle import ManagedNode
 from xsafe_ros.nodes.runtime.raw_topics import Inbox, subscribe_raw, wait_for_any
+from xsafe_ros.nodes.runtime.worker import Worker
 from xsafe_ros.nodes.scene.cloud_messages import read_cloud
 
 _SAMPLE_PERIOD = 0.02  # s between two notes of the joints, while there is a publisher
@@ -24,7 +24,7 @@ _Policies = tuple[ReliabilityPolicy, DurabilityPolicy]
 _ANY: _Policies = (ReliabilityPolicy.BEST_EFFORT, DurabilityPolicy.VOLATILE)
 
 
-class CloudIntake:
+class CloudIntake(Worker):
     """Feeds a Scene from a PointCloud2 topic.
 
     A cloud is too large to be received on several subscriptions, so there is one, as dependable as
@@ -48,13 +48,10 @@ class CloudIntake:
         self._policies = _ANY
         self._subscription = self._subscribe()
         self._has_publishers = False
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="cloud", daemon=True)
-        self._thread.start()
+        self._start("cloud")
 
     def close(self) -> None:
-        self._closing.set()
-        self._thread.join()
+        super().close()
         self._node.destroy_subscription(self._subscription)
         self._inbox.close()
 

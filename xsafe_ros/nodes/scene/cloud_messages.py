@@ -6,7 +6,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import PointCloud2
 
 from xsafe_ros.control.scene.cloud import Cloud
-from xsafe_ros.control.targets.messages import plain_cloud
+from xsafe_ros.control.scene.messages import plain_cloud
 from xsafe_ros.errors import SceneError
 from xsafe_ros.nodes.scene import cdr
 

@@ -10,8 +10,8 @@ from visualization_msgs.msg import Marker as MarkerMessage
 from visualization_msgs.msg import MarkerArray
 
 from xsafe_ros.control.scene.markers import Marker
+from xsafe_ros.control.scene.messages import plain_marker
 from xsafe_ros.control.scene.scene_store import MAX_OBJECTS
-from xsafe_ros.control.targets.messages import plain_marker
 from xsafe_ros.errors import SceneError
 from xsafe_ros.nodes.scene import cdr
 

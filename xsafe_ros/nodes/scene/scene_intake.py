@@ -1,7 +1,6 @@
 """Takes scene messages in on a thread of its own, so that a large one delays no tick."""
 
 import hashlib
-import threading
 import time
 import traceback
 from collections.abc import Callable
@@ -18,6 +17,8 @@ from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.errors import SceneError
 from xsafe_ros.nodes.runtime.lifecycle import ManagedNode
 from xsafe_ros.nodes.runtime.raw_topics import subscribe_raw, wait_for_any
+from xsafe_ros.nodes.runtime.rclpy_private import take
+from xsafe_ros.nodes.runtime.worker import Worker
 from xsafe_ros.nodes.scene.marker_messages import read_markers
 
 _POLL = 0.02  # s between looks at lifetimes, at tf and for latched publishers
@@ -49,7 +50,7 @@ class _Received(NamedTuple):
     positions: dict[str, float]
 
 
-class SceneIntake:
+class SceneIntake(Worker):
     """Feeds a Scene from a MarkerArray topic.
 
     It takes from its subscriptions itself, as Humble's executor withholds the source timestamp
@@ -72,13 +73,10 @@ class SceneIntake:
         self._subscriptions: dict[str, Subscription] = {}
         self._subscribe("reliable")
         self._subscribe("best effort")
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="scene", daemon=True)
-        self._thread.start()
+        self._start("scene")
 
     def close(self) -> None:
-        self._closing.set()
-        self._thread.join()
+        super().close()
         for subscription in self._subscriptions.values():
             self._node.destroy_subscription(subscription)
 
@@ -127,12 +125,10 @@ class SceneIntake:
     def _take(self) -> list[_Delivery]:
         deliveries = []
         for channel in filter(self._subscriptions.__contains__, _CHANNELS):
-            with (handle := self._subscriptions[channel].handle):
-                for _ in range(_BATCH):
-                    taken = handle.take_message(MarkerArray, True)
-                    if taken is None:
-                        break
-                    deliveries.append(_Delivery(channel, taken[1]["source_timestamp"], taken[0]))
+            for _ in range(_BATCH):
+                if not (taken := take(self._subscriptions[channel])):
+                    break
+                deliveries.append(_Delivery(channel, taken[1]["source_timestamp"], taken[0]))
         return deliveries
 
     def _admit(self, now: float, delivery: _Delivery) -> list[SceneMessage]:

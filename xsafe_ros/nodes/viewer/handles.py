@@ -14,8 +14,8 @@ from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD
 from xsafe_ros.nodes.display.view_format import Body
 from xsafe_ros.nodes.viewer.panels import note
+from xsafe_ros.nodes.viewer.stage import place
 from xsafe_ros.nodes.viewer.steering import Steering
-from xsafe_ros.nodes.viewer.world import place
 
 _ITERATIONS = 20
 _REACH = 10.0  # m from the origin that a handle may go

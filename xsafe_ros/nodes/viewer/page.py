@@ -12,8 +12,8 @@ from xsafe_ros.model.robot import Robot
 from xsafe_ros.nodes.display.view_format import Body, Pose
 from xsafe_ros.nodes.viewer.handles import Handles
 from xsafe_ros.nodes.viewer.panels import History, Panels, Values, number
+from xsafe_ros.nodes.viewer.stage import Stage
 from xsafe_ros.nodes.viewer.steering import Steering
-from xsafe_ros.nodes.viewer.world import World
 
 _PANEL_PERIOD = 0.2  # s
 _EYE = np.array([1.55, -0.45, 0.7])  # from what the camera looks at, for each metre of arm
@@ -32,7 +32,7 @@ class Page:
         server.gui.configure_theme(show_logo=False, show_share_button=False)
         _light(server.scene)
         self._panels, self._history = Panels(server.gui), History()
-        self._world: World | None = None
+        self._world: Stage | None = None
         self._handles: Handles | None = None
         self._panels_due = 0.0
 
@@ -47,7 +47,7 @@ class Page:
         if self._world and self._handles:
             self._world.remove()
             self._handles.remove()
-        self._world = World(self._server.scene, robot)
+        self._world = Stage(self._server.scene, robot)
         self._handles = Handles(self._server, robot, tools, steering)
         self._world.on_click = self._handles.select
         self._panels.set_joints(robot.joint_names)

@@ -11,7 +11,7 @@ import viser
 
 from xsafe_ros.control.motion.step_probe import Step
 from xsafe_ros.nodes.viewer import polytope_slice
-from xsafe_ros.nodes.viewer.world import GHOST, HELD, NEAREST
+from xsafe_ros.nodes.viewer.stage import GHOST, HELD, NEAREST
 
 _SPAN = 20.0  # s that the plots show
 _LONGEST_GAP = 2.0  # s

@@ -42,7 +42,7 @@ def place(node: Any, pose: np.ndarray) -> None:
     node.position, node.wxyz = pose[:3, 3], SO3.from_matrix(pose[:3, :3]).wxyz
 
 
-class World:
+class Stage:
     """One robot and its scene.
 
     Attributes:

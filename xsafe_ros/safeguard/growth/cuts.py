@@ -15,7 +15,9 @@ from xsafe_ros.collision.kinematics import distance_gradient, place_probe
 from xsafe_ros.collision.memory import LANES, Record
 from xsafe_ros.safeguard.polytope import MAX_CUTS, along, exit_share
 
-STANDOFF = 3e-4  # m that a cut stands back from the margin, as room for the boundary's curvature
+CUT_STANDOFF = (
+    3e-4  # m that a cut stands back from the margin, as room for the boundary's curvature
+)
 BAND = 1e-3  # m below the floor within which a contact is taken for the boundary's
 MAX_BISECTIONS = 10
 
@@ -45,7 +47,9 @@ def _place_cut(world: Record, region: Record, pair: Record, hit: np.ndarray) -> 
         else:
             distance_gradient(world, pair, world.probe_frames, contact, point, normal)
             slope = _normalise(region, normal)
-            wish = share * along(region, normal, hit) + (distance - pair.margin - STANDOFF) / slope
+            wish = (
+                share * along(region, normal, hit) + (distance - pair.margin - CUT_STANDOFF) / slope
+            )
             break
         share = 0.5 * (free + blocked)
     if not max(wish, 0.0) < along(region, normal, hit):

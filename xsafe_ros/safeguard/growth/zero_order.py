@@ -10,7 +10,7 @@ import numpy as np
 
 Verdicts = Callable[[np.ndarray], np.ndarray]  # (n, dof) points to n "is bad"
 
-STANDOFF = 0.1  # that a cut stands back from the boundary, as room for its curvature
+STANDOFF_SHARE = 0.1  # that a cut stands back from the boundary, as room for its curvature
 _RADIUS = 0.2  # of the neighbourhood in which a normal is fitted
 _GRID = np.arange(1, 17) / 16  # a search looks at many points a call, since calls are what costs
 _REFINEMENTS = 2

@@ -12,8 +12,7 @@ from xsafe_ros.errors import SceneError
 from xsafe_ros.model.geometry.enclosing import spread_directions
 from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.geometry.poses import pose_matrix
-from xsafe_ros.model.pairs import scenery_links
-from xsafe_ros.model.placing import link_drivers
+from xsafe_ros.model.pairs import link_drivers, scenery_links
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Shape
 
