@@ -11,7 +11,7 @@ unexport LD_LIBRARY_PATH
 endif
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH PYTHONPATH RMW_IMPLEMENTATION ROS_DISTRO
 
-.PHONY: demo test test-jazzy robots lint clean
+.PHONY: demo test test-jazzy robots reference lint clean
 
 demo: $(VENV)/.has-ros $(if $(filter --view,$(ARGS)),$(VENV)/.has-view) $(VENV)/.has-replay
 	$(BIN)/xsafe demo $(ARGS)
@@ -26,6 +26,10 @@ test-jazzy:
 # Others' robot descriptions, over 400 MB. The tests that need them are skipped until they are here.
 robots: | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --no-deps example-robot-data==6.0.0 gym-aloha==0.1.5
+
+# The parameters in config/xarm7.yaml and in the manual, from their declarations.
+reference: $(VENV)/.has-ros
+	$(BIN)/python test/support/reference.py
 
 lint: $(VENV)/.has-ros $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -58,6 +58,7 @@ setup(
     maintainer_email=MANIFEST.find("maintainer").get("email"),
     license=MANIFEST.findtext("license"),
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    package_data={NAME: ["py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -101,7 +102,7 @@ setup(
             "xarm7_driver = xsafe_ros.nodes.xarm7_driver:main",
             "xarm7_emulator = xsafe_ros.nodes.xarm7_emulator:main",
             "xsafe = xsafe_ros.cli.main:main",
-        ],
+        ]
     },
     zip_safe=False,  # Numba caches its kernels by their source files
 )

@@ -23,6 +23,12 @@ def test_plain_python(capsys):
     assert cup.startswith("masked: the constraint")
 
 
+def test_control_loop(capsys):
+    *causes, last, clearance = output("control_loop.py", capsys).splitlines()
+    assert any("is near post" in line for line in causes) and "held, stale_target" in last
+    assert re.fullmatch(r"clearance 0\.01\d m", clearance)
+
+
 def test_gymnasium_env(capsys):
     pytest.importorskip("gymnasium")
     unguarded, guarded, interventions = re.findall(r"\d+", output("gymnasium_env.py", capsys))

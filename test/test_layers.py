@@ -1,6 +1,7 @@
-"""The folders of the package import one another in one direction, and only nodes/ imports ROS."""
+"""The folders import one another in one direction, with no cycle; only nodes/ imports ROS."""
 
 import ast
+import graphlib
 import importlib.util
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "xsafe_ros"
-LAYERS = ["model", "collision", "safeguard", "control", "arms", "nodes", "cli"]
+LAYERS = ["model", "collision", "safeguard", "control", "gym", "arms", "nodes", "cli"]
 ROS_PREFIXES = ("rcl", "rmw", "rosidl", "ament", "launch", "tf2")
 ROS_SUFFIXES = ("_msgs", "_srvs", "_interfaces")
 
@@ -64,6 +65,44 @@ def test_a_folder_imports_only_earlier_ones(layer):
 )
 def test_a_wrong_import_is_found(source):
     assert forbidden_imports(source, "control")
+
+
+def import_graph(package):
+    """For each module, the modules that it names in an import, inside functions too."""
+    paths = {
+        ".".join(path.relative_to(package.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in package.rglob("*.py")
+    }
+    graph = {}
+    for module, path in paths.items():
+        home = module if path.name == "__init__.py" else module.rpartition(".")[0]
+        names = imports(path.read_text(encoding="utf-8"), home)
+        graph[module] = {name if name in paths else name.rpartition(".")[0] for name in names}
+    return graph
+
+
+def test_no_import_makes_a_cycle():
+    graph = import_graph(PACKAGE)
+    assert "xsafe_ros.model.tree" in graph["xsafe_ros.model.robot"]
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_a_cycle_through_a_late_import_is_found(tmp_path):
+    (tmp_path / "a.py").write_text(f"from {tmp_path.name}.b import thing")
+    (tmp_path / "b.py").write_text("def late():\n    from . import a")
+    with pytest.raises(graphlib.CycleError):
+        graphlib.TopologicalSorter(import_graph(tmp_path)).prepare()
+
+
+def test_only_baselines_use_the_papers_algorithm():
+    users = [
+        name for name, used in import_graph(PACKAGE).items() if "xsafe_ros.safeguard.paper" in used
+    ]
+    assert users and all(
+        name.startswith(("xsafe_ros.cli.bench", "xsafe_ros.cli.eval")) for name in users
+    )
 
 
 def test_importing_the_package_loads_no_ros():

@@ -1,8 +1,11 @@
 """A collision filter between a manipulation policy and a robot arm. Imports no ROS."""
 
+from xsafe_ros.collision.world import Clearance
+from xsafe_ros.control.configuration import Configuration
+from xsafe_ros.control.controller import Controller, Tick
 from xsafe_ros.errors import InputError, ModelError, ParameterError, SceneError, XSafeError
 from xsafe_ros.model.placing import attach, keep_in, release
-from xsafe_ros.model.robot import Robot
+from xsafe_ros.model.robot import ModelWarning, Robot
 from xsafe_ros.model.shapes import Box, Capsule, Cylinder, Mesh, Shape, Sphere
 from xsafe_ros.model.voxels import Spheres, Voxels
 from xsafe_ros.safeguard.deadlock import DeadlockFilter
@@ -14,12 +17,16 @@ from xsafe_ros.safeguard.tilt import tilt_limit
 __all__ = [
     "Box",
     "Capsule",
+    "Clearance",
+    "Configuration",
+    "Controller",
     "Cylinder",
     "DeadlockFilter",
     "FilterResult",
     "InputError",
     "Mesh",
     "ModelError",
+    "ModelWarning",
     "ParameterError",
     "Polytope",
     "Robot",
@@ -29,6 +36,7 @@ __all__ = [
     "Sphere",
     "Spheres",
     "Status",
+    "Tick",
     "Voxels",
     "XSafeError",
     "attach",

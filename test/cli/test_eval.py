@@ -35,7 +35,7 @@ def task(name):
     try:
         return TASKS[name]()
     except MissingPackage as error:
-        pytest.skip(str(error))
+        pytest.skip(f"the task '{name}' needs its packages: pip install -e '.[eval]' ({error})")
 
 
 @pytest.mark.parametrize(("name", "seed"), [("panda", 0), ("xarm", 5), ("aloha", 0)])

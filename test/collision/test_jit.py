@@ -20,11 +20,19 @@ def test_an_unusable_home_falls_back_on_a_private_temporary_folder(tmp_path, mon
 
 
 def test_a_change_to_any_kernel_file_changes_the_cache(tmp_path, monkeypatch):
-    kernel = tmp_path / "collision" / "callee.py"
-    kernel.parent.mkdir()
-    monkeypatch.setattr(jit, "__file__", str(kernel.with_name("jit.py")))
+    kernel = tmp_path / "any" / "folder" / "callee.py"
+    kernel.parent.mkdir(parents=True)
+    monkeypatch.setattr(jit, "__file__", str(tmp_path / "collision" / "jit.py"))
     digests = set()
     for value in (1, 2):
         kernel.write_text(f"from xsafe_ros.collision.jit import kernel\nLIMIT = {value}\n")
         digests.add(jit._source_digest())
     assert len(digests) == 2
+
+
+def test_numba_still_has_the_private_options_that_the_kernels_use():
+    from numba.core.cpu import CPUTargetOptions
+
+    lost = [name for name in ("forceinline", *jit._INTERNAL) if not hasattr(CPUTargetOptions, name)]
+    assert not lost, f"this Numba has dropped {lost}; adapt collision/jit.py"
+    assert hasattr(jit._config, "CACHE_DIR"), "this Numba has no CACHE_DIR; adapt collision/jit.py"

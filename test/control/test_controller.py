@@ -8,6 +8,7 @@ import pytest
 from support.control_loop import INTO_TABLE, READY, TABLE, Loop, turned, xarm7
 
 from xsafe_ros import Robot, SafetyFilter
+from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.controller import Controller
 from xsafe_ros.control.scene.markers import Action, Kind, Marker
@@ -269,3 +270,32 @@ def test_a_continuous_joint_that_is_reset_is_not_taken_to_wrap():
         controller.receive_joint_state(now, ["spin"], [4.0 if now < 0.1 else 1e-9 * now])
         tick = controller.tick(now)
     assert abs(tick.command[0]) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("positions", "times"),
+    [("north", None), (np.zeros((2, 2, 7)), None), ([READY, FAR], None), ([], None)],
+)
+def test_a_malformed_array_holds_and_raises_nothing(positions, times):
+    loop = moving()
+    loop.controller.set_target(loop.now, positions, times)
+    assert_holds(loop, "bad_target")
+
+
+@pytest.mark.parametrize("bad", [None, ["table"], [TABLE, TABLE]])
+def test_bad_obstacles_hold_and_lose_none(bad):
+    loop = moving()
+    loop.controller.set_obstacles(loop.now, [TABLE])
+    loop.controller.set_obstacles(loop.now, bad)
+    assert_holds(loop, "bad_scene")
+    assert loop.guard.scene == (TABLE,)
+    loop.controller.set_obstacles(loop.now, [])
+    assert_only_a_new_target_resumes(loop)
+
+
+def test_a_further_watchdog_does_what_its_cause_says():
+    loop = moving()
+    loop.controller.watchdogs.append(lambda now: Cause(Key.STALE_SCENE, "the door is open"))
+    assert_holds(loop, "stale_scene", "door")
+    loop.controller.watchdogs.pop()
+    assert_only_a_new_target_resumes(loop)

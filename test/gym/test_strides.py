@@ -1,11 +1,14 @@
 """A stride is one straight move, although the filter's own path bends. MuJoCo is the judge."""
 
 import numpy as np
+import pytest
 from support.control_loop import READY, tool_position, turned, xarm7
 
 from xsafe_ros import SafetyFilter, Sphere
-from xsafe_ros.gym.strides import stride
 from xsafe_ros.model.twin import Twin
+
+pytest.importorskip("gymnasium")
+stride = pytest.importorskip("xsafe_ros.gym.strides").stride
 
 OPEN = {"drive_joint": 0.0}
 

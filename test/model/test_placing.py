@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support.control_loop import READY, TABLE, tool_position, turned, xarm7
-from support.vendor import LINKS, VendorArm, link_vertices
+from support.vendor import AT_HAND, LINKS, VendorArm, link_vertices
 
 from xsafe_ros import (
     Box,
@@ -98,7 +98,7 @@ def test_the_arm_stays_in_its_workspace():
     for target in READY + np.random.default_rng(0).uniform(-1.5, 1.5, (12, 7)):
         oracle.place(push(guard, READY, target))
         for body in map(oracle.data.body, LINKS[1:]):
-            points = link_vertices("xarm7_1305", body.name) @ body.xmat.reshape(3, 3).T + body.xpos
+            points = link_vertices(AT_HAND[-1], body.name) @ body.xmat.reshape(3, 3).T + body.xpos
             rooms.append(min((points - low).min(), (high - points).min()))
     assert 0.0049 < min(rooms) < 0.008
     guard.set_scene(keep_in(low, high, exempt=["*"]))

@@ -33,7 +33,7 @@ def hosts():
 @pytest.mark.slow
 @pytest.mark.skipif(
     os.geteuid() != 0 or not (shutil.which("ip") and shutil.which("nft")),
-    reason="needs root, iproute2 and nftables",
+    reason="needs root: run as root, after apt-get install iproute2 nftables",
 )
 def test_a_lossy_and_then_cut_link_gives_no_contact_and_no_jump(hosts, tmp_path):
     scenario = [sys.executable, "-m", "support.second_host", hosts[1], str(tmp_path)]

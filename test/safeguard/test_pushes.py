@@ -1,11 +1,11 @@
-"""Pushes at thin rods and plates, judged by MuJoCo on UFACTORY's own meshes."""
+"""Pushes at thin rods and plates, judged by MuJoCo on each model of the arm that is at hand."""
 
 import itertools
 
 import numpy as np
 import pytest
 from support.geometry import random_orientation
-from support.vendor import GENERATIONS, VendorArm
+from support.vendor import AT_HAND, VendorArm
 
 from xsafe_ros import Box, Cylinder, Robot, SafetyFilter
 
@@ -62,7 +62,7 @@ def push(seed, max_step, correction):
         )
     )
     assert back[-1] == pytest.approx(READY, abs=1e-9 if correction == "ray_mask" else 0.05)
-    judges = [VendorArm(generation, [shape], horizon=0.02) for generation in GENERATIONS]
+    judges = [VendorArm(generation, [shape], horizon=0.02) for generation in AT_HAND]
     least = [min(map(judge.clearance, along(np.vstack([there, back])))) for judge in judges]
     return min(least), np.array_equal(there[-1], goal)
 

@@ -23,7 +23,9 @@ def chromium():
     """Its path. A test is skipped without it, except in CI."""
     path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
     if not path:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the PATH")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "needs Chromium: apt-get install chromium"
+        )
     return path
 
 

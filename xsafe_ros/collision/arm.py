@@ -15,7 +15,7 @@ import numpy as np
 from xsafe_ros.collision import memory
 from xsafe_ros.collision.indexed_scene import IndexedScene, piece_table
 from xsafe_ros.errors import InputError, ModelError
-from xsafe_ros.model import pieces as convex
+from xsafe_ros.model.geometry import pieces as convex
 from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.pairs import link_groups
 from xsafe_ros.model.robot import Link, Robot

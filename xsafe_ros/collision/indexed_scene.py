@@ -39,7 +39,7 @@ class IndexedScene:
 
 def index_scene(robot: Robot, shapes: Iterable[Shape]) -> IndexedScene:
     """Raises SceneError unless every shape can be placed."""
-    everything = _checked(robot, shapes)
+    everything = checked_shapes(robot, shapes)
     held = tuple(shape for shape in everything if shape.frame != WORLD)
     fixed = [shape for shape in everything if shape.frame == WORLD]
     _check_held(held)
@@ -78,7 +78,7 @@ def piece_table(pieces: Pieces) -> np.ndarray:
     return table
 
 
-def _checked(robot: Robot, shapes: Iterable[Shape]) -> tuple[Shape, ...]:
+def checked_shapes(robot: Robot, shapes: Iterable[Shape]) -> tuple[Shape, ...]:
     if not isinstance(shapes, Iterable):
         raise SceneError(f"a scene is a list of shapes, not a {type(shapes).__name__}")
     by_name: dict[str, Shape] = {}

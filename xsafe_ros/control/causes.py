@@ -1,59 +1,68 @@
-"""Why the arm is not simply following its target."""
+"""Why the arm is not simply following its target, and what follows from each cause."""
 
-from enum import Enum
+from enum import Enum, Flag, auto
 from typing import NamedTuple
 
 
+class Level(Enum):
+    OK = "the filter is doing its job"
+    WARN = "something is awaited"
+    ERROR = "something is wrong"
+
+
+class Effect(Flag):
+    """What a hold does, besides braking the arm."""
+
+    NONE = 0
+    DROPS_TARGET = auto()  # and a retreat, so that only a new request moves the arm again
+    HALTS_GRIPPER = auto()
+    STOPS_ALL = DROPS_TARGET | HALTS_GRIPPER
+
+
 class Key(str, Enum):
-    """The stable part of a cause. docs/interfaces.md explains each."""
+    """The stable part of a cause. docs/troubleshooting.md explains each."""
 
-    NO_TARGET = "no_target"
-    STALE_TARGET = "stale_target"
-    BAD_TARGET = "bad_target"
-    NO_JOINT_STATE = "no_joint_state"
-    STALE_JOINT_STATE = "stale_joint_state"
-    BAD_JOINT_STATE = "bad_joint_state"
-    TRACKING_ERROR = "tracking_error"
-    NO_SCENE = "no_scene"
-    STALE_SCENE = "stale_scene"
-    LATE_SCENE = "late_scene"
-    BAD_SCENE = "bad_scene"
-    CORRECTED = "corrected"
-    BRAKING = "braking"
-    DEADLOCK = "deadlock"
-    GRIPPER_BLOCKED = "gripper_blocked"
-    FALLBACK_REQUESTED = "fallback_requested"
-    HARD_STOP = "hard_stop"
-    INTERNAL_ERROR = "internal_error"
-    NO_CLOCK = "no_clock"
-    NOT_ACTIVE = "not_active"
-    TRANSITION_FAILED = "transition_failed"
-    DRIVER_HOLD = "driver_hold"
+    level: Level
+    effect: Effect
+
+    def __new__(cls, text: str, level: Level = Level.ERROR, effect: Effect = Effect.NONE) -> "Key":
+        key = str.__new__(cls, text)
+        key._value_, key.level, key.effect = text, level, effect
+        return key
+
+    NO_TARGET = "no_target", Level.OK
+    STALE_TARGET = "stale_target", Level.WARN
+    BAD_TARGET = "bad_target", Level.ERROR, Effect.STOPS_ALL
+    NO_JOINT_STATE = "no_joint_state", Level.WARN, Effect.STOPS_ALL
+    STALE_JOINT_STATE = "stale_joint_state", Level.ERROR, Effect.STOPS_ALL
+    BAD_JOINT_STATE = "bad_joint_state", Level.ERROR, Effect.STOPS_ALL
+    TRACKING_ERROR = "tracking_error", Level.ERROR, Effect.STOPS_ALL
+    NO_SCENE = "no_scene", Level.WARN, Effect.STOPS_ALL
+    STALE_SCENE = "stale_scene", Level.ERROR, Effect.STOPS_ALL
+    LATE_SCENE = "late_scene", Level.WARN
+    BAD_SCENE = "bad_scene", Level.ERROR, Effect.STOPS_ALL
+    CORRECTED = "corrected", Level.OK
+    BRAKING = "braking", Level.OK
+    DEADLOCK = "deadlock", Level.OK
+    GRIPPER_BLOCKED = "gripper_blocked", Level.OK
+    FALLBACK_REQUESTED = "fallback_requested", Level.OK
+    HARD_STOP = "hard_stop", Level.ERROR
+    INTERNAL_ERROR = "internal_error", Level.ERROR, Effect.STOPS_ALL
+    NO_CLOCK = "no_clock", Level.WARN
+    NOT_ACTIVE = "not_active", Level.OK
+    TRANSITION_FAILED = "transition_failed", Level.ERROR
+    DRIVER_HOLD = "driver_hold", Level.WARN, Effect.STOPS_ALL
     # The driver's own, which docs/hardware.md explains.
-    NO_COMMAND = "no_command"
-    STALE_COMMAND = "stale_command"
-    BAD_COMMAND = "bad_command"
-    JUMP = "jump"
-    STALL = "stall"
-    LINK_LOST = "link_lost"
-    CONTROLLER_ERROR = "controller_error"
-    CONTROLLER_STOPPED = "controller_stopped"
-    GRIPPER_FAULT = "gripper_fault"
-    FROZEN_JOINT_STATE = "frozen_joint_state"
-
-
-_ROUTINE = frozenset(
-    {
-        Key.NO_TARGET,
-        Key.NO_COMMAND,
-        Key.CORRECTED,
-        Key.BRAKING,
-        Key.DEADLOCK,
-        Key.GRIPPER_BLOCKED,
-        Key.FALLBACK_REQUESTED,
-        Key.NOT_ACTIVE,
-    }
-)
+    NO_COMMAND = "no_command", Level.OK
+    STALE_COMMAND = "stale_command", Level.WARN
+    BAD_COMMAND = "bad_command", Level.ERROR
+    JUMP = "jump", Level.ERROR
+    STALL = "stall", Level.WARN
+    LINK_LOST = "link_lost", Level.ERROR
+    CONTROLLER_ERROR = "controller_error", Level.ERROR
+    CONTROLLER_STOPPED = "controller_stopped", Level.ERROR
+    GRIPPER_FAULT = "gripper_fault", Level.ERROR
+    FROZEN_JOINT_STATE = "frozen_joint_state", Level.ERROR
 
 
 class Cause(NamedTuple):
@@ -63,7 +72,7 @@ class Cause(NamedTuple):
     @property
     def is_fault(self) -> bool:
         """Whether something is wrong, as opposed to the filter doing its job."""
-        return self.key not in _ROUTINE
+        return self.key.level is not Level.OK
 
     def __str__(self) -> str:
         return f"{self.key.value}: {self.detail}"

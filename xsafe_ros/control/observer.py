@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.causes import Cause
 from xsafe_ros.control.controller import Controller, Tick
+from xsafe_ros.control.modes import Holding, Mode
 from xsafe_ros.control.motion import Motion
-from xsafe_ros.control.motion.gliding import corrected
-from xsafe_ros.control.watchdogs.tracking import Tracking
+from xsafe_ros.control.watchdogs.footing import Footing
 from xsafe_ros.safeguard.result import Status
 
 
@@ -26,26 +26,21 @@ class Observer(Controller):
         finding, self.finding = self.finding, None
         return finding
 
-    def brake(self, cause: Cause) -> Tick:
-        return Tick(None, {}, Status.HELD, cause)
-
-    @property
-    def _arrival_slack(self) -> float:
-        return self.settings.path_tolerance  # a measured arm is never exactly on its target
-
-    def _pose_fault(self, now: float) -> Cause | None:
-        self._tracking = Tracking(self.guard.robot.joint_names)  # there is no command to track
+    def _judge(self, now: float) -> tuple[Cause | None, None]:
+        self._footing = Footing(self.joint_states, self.driver_hold)  # there is no command to track
         if (measured := self.joint_states.arm) is not None:
             self._motion = Motion(self.guard, self._limits, self._tools, measured)
-        return self.joint_states.fault(now)
+        faults = (watchdog(now) for watchdog in (self.joint_states.fault, *self.watchdogs))
+        return next(filter(None, faults), None), None
 
-    def _follow(self, motion: Motion) -> Tick:
-        # Unleashed, since whatever moves the arm keeps the chunk's own time.
-        wish = motion.within_speed(self._policy.arm_goal(motion, self.settings, leashed=False))
-        aim = self._policy.arm_aim(motion.q)
-        _, state, detail = corrected(self.guard, motion, wish, aim, self._grippers.ranges)
-        cause = self._grippers.cause if state is Status.FREE else Cause(Key.CORRECTED, detail)
-        if cause:
+    def _run(self, mode: Mode) -> Tick:
+        self.mode = mode
+        if isinstance(mode, Holding):
+            return Tick(None, {}, Status.HELD, mode.cause)
+        assert self._motion
+        self._following.propose(self._motion, self.settings)
+        state, cause = self._following.finding
+        if cause := cause or self._grippers.cause:
             self.finding = cause
             state = Status.MASKED if state is Status.FREE else state
         return Tick(None, {}, state, cause, following=True)

@@ -11,10 +11,7 @@ class ControlSettings(Settings):
         False, "Command nothing, and report what would have been corrected."
     )
     rate: float = parameter(
-        200.0,
-        "Commands a second. An xArm takes at most 250.",
-        unit="Hz",
-        limits=(10.0, 2000.0),
+        200.0, "Commands a second. An xArm takes at most 250.", unit="Hz", limits=(10.0, 2000.0)
     )
     max_velocity: float | tuple[float, ...] = parameter(
         1.5,
@@ -87,9 +84,7 @@ class ControlSettings(Settings):
         live=True,
     )
     require_scene: bool = parameter(
-        True,
-        "Hold until a first scene message arrives, even an empty one.",
-        live=True,
+        True, "Hold until a first scene message arrives, even an empty one.", live=True
     )
     scene_timeout: float = parameter(
         0.0,

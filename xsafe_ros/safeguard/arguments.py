@@ -16,7 +16,7 @@ MAX_POSITION = 1e4  # rad or m
 OtherJoints = Mapping[str, float | tuple[float, float]]
 
 
-def _as_floats(name: str, values: ArrayLike) -> np.ndarray:
+def as_floats(name: str, values: ArrayLike) -> np.ndarray:
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "fiu":
@@ -37,7 +37,7 @@ def _check_values(robot: Robot, name: str, values: np.ndarray) -> None:
 
 def configuration(robot: Robot, name: str, values: ArrayLike) -> np.ndarray:
     """A checked (dof,) copy."""
-    array = _as_floats(name, values)
+    array = as_floats(name, values)
     if array.shape != (robot.dof,):
         raise InputError(f"{name} must have shape ({robot.dof},), not {array.shape}")
     _check_values(robot, name, array)
@@ -46,7 +46,7 @@ def configuration(robot: Robot, name: str, values: ArrayLike) -> np.ndarray:
 
 def target_rows(robot: Robot, values: ArrayLike) -> np.ndarray:
     """A checked (n, dof) copy of one target or a sequence of them."""
-    array = _as_floats("targets", values)
+    array = as_floats("targets", values)
     dof = robot.dof
     if array.ndim not in (1, 2) or array.shape[-1] != dof:
         raise InputError(f"targets must have shape ({dof},) or (n, {dof}), not {array.shape}")

@@ -151,7 +151,7 @@ class ConstrainedStepper:
         if fitted.any():
             length = float(np.linalg.norm(fitted / width))
             normal = fitted / width / length
-            wish = float(normal @ edge) - zero_order.STANDOFF / length
+            wish = float(normal @ edge) - zero_order.STANDOFF_SHARE / length
             offset = max(wish, 0.0, float(normal @ keep) * (1 + 1e-9))
             if normal @ hit > offset:
                 return normal, offset, wish

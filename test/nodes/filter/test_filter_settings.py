@@ -2,6 +2,7 @@
 
 import pytest
 import yaml
+from support import reference
 from support.ros import ROOT
 
 from xsafe_ros import ParameterError
@@ -38,6 +39,11 @@ def test_the_manual_has_the_parameter(name):
     assert (meaning, bool(live)) == (declaration.meaning, declaration.live)
     assert all(choice in span for choice in declaration.choices)
     assert not declaration.limits or "{:g} to {:g}".format(*declaration.limits) in span
+
+
+def test_the_generated_parts_are_current():
+    stale = [path.name for path, text in reference.texts().items() if read(path) != text]
+    assert not stale, "run `make reference`"
 
 
 def test_the_manual_explains_every_cause():

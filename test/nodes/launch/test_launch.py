@@ -12,7 +12,10 @@ from trajectory_msgs.msg import JointTrajectory
 
 from xsafe_ros.arms.emulator.server import PORT, spare_address
 
-pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="the wheels have no `ros2 launch`")
+pytestmark = pytest.mark.skipif(
+    not shutil.which("ros2"),
+    reason="needs `ros2 launch`, which has no wheel: run `colcon test` in a sourced ROS 2",
+)
 COMPILE_PATIENCE = 600.0  # s
 LAUNCH = ["ros2", "launch", "xsafe_ros", "xarm7.launch.py"]
 

@@ -88,7 +88,10 @@ def test_no_description_never_means_the_packaged_robot(tmp_path, text, cause):
         assert node.alive and "guarding" not in node.output
 
 
-@pytest.mark.skipif(not shutil.which("ros2"), reason="the ROS wheels have no `ros2 launch`")
+@pytest.mark.skipif(
+    not shutil.which("ros2"),
+    reason="needs `ros2 launch`, which has no wheel: run `colcon test` in a sourced ROS 2",
+)
 @pytest.mark.parametrize("source", ["topic", "file"])
 def test_the_generic_launch_file(tmp_path, source):
     (tmp_path / "my pair.urdf").write_text(URDF)

@@ -14,11 +14,12 @@ from llvmlite import binding as llvm
 from xsafe_ros import InputError, Robot
 from xsafe_ros.cli.bench.cases import CASES
 from xsafe_ros.cli.bench.contenders import CONTENDERS
-from xsafe_ros.cli.bench.figures import Row, plot_steps, table
+from xsafe_ros.cli.bench.figures import Row, plot_steps
 from xsafe_ros.cli.bench.growth import measure_growth
 from xsafe_ros.cli.bench.intake import measure_intake
 from xsafe_ros.cli.bench.steps import measure_steps
 from xsafe_ros.cli.bench.voxels import measure_voxels
+from xsafe_ros.cli.tables import table
 from xsafe_ros.collision.jit import cache_is_cold
 
 CHUNK_SHARE = 8  # a chunk is many steps, so its case has this many times fewer states

@@ -1,6 +1,8 @@
-"""Benchmark results as rows, and their text and plot."""
+"""Benchmark results as rows, how they are measured, and their plot."""
 
-from collections.abc import Sequence
+import time
+import tracemalloc
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +16,19 @@ def percentiles(seconds: Sequence[float] | np.ndarray) -> dict[str, float]:
     return dict(zip(("p50 ms", "p99 ms", "max ms"), values.tolist(), strict=True))
 
 
-def table(rows: Sequence[Row]) -> str:
-    """The rows as a Markdown table whose columns line up."""
-    columns = list(dict.fromkeys(column for row in rows for column in row))
-    lines = [columns, *([_cell(row.get(column)) for column in columns] for row in rows)]
-    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-    return "\n".join(f"| {' | '.join(map(str.ljust, line, widths))} |" for line in lines)
+def cpu_seconds(work: Callable[..., Any], *arguments: Any) -> float:
+    """This thread's CPU time, which other processes disturb least."""
+    start = time.thread_time()
+    work(*arguments)
+    return time.thread_time() - start
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
-    return "-" if value is None else str(value)
+def peak_megabytes(work: Callable[..., Any], *arguments: Any) -> float:
+    tracemalloc.start()
+    work(*arguments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def plot_steps(rows: Sequence[Row], path: Path) -> None:

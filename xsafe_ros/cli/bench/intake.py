@@ -1,13 +1,11 @@
 """What it costs to put a cloud or moving objects into effect, and how that grows."""
 
-import time
-import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
 
 from xsafe_ros import Robot
-from xsafe_ros.cli.bench.figures import Row, percentiles
+from xsafe_ros.cli.bench.figures import Row, cpu_seconds, peak_megabytes, percentiles
 from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.scene.cloud import Cloud
 from xsafe_ros.control.scene.markers import Marker
@@ -16,7 +14,7 @@ from xsafe_ros.control.scene.scene_store import SceneMessage
 
 CLOUD_SIZES = (300_000, 3_000_000)
 OBJECT_COUNTS = (100, 1000)
-TURNS = 10
+TURNS = 10  # even, so that the input that is weighed last is a change
 _CAMERA = (0.5, 0.0, 1.5)
 _FLOAT32 = 7  # PointField's code
 
@@ -35,20 +33,11 @@ def measure_intake(robot: Robot, seed: int) -> list[Row]:
 
 def _compare(case: str, feeds: dict[str, Feed]) -> list[Row]:
     """CPU time, in turns, and the memory that is allocated beside the input's own."""
-    seconds: dict[str, list[float]] = {label: [] for label in feeds}
-    for turn in range(TURNS + 1):
-        for label, feed in feeds.items():
-            started = time.thread_time()
-            feed(turn % 2)
-            seconds[label].append(time.thread_time() - started)
-    rows: list[Row] = []
-    for label, feed in feeds.items():
-        tracemalloc.start()
-        feed((TURNS + 1) % 2)
-        peak = tracemalloc.get_traced_memory()[1] / 1e6
-        tracemalloc.stop()
-        row = {"case": case, "with": label, **percentiles(seconds[label][1:]), "MB": peak}
-        rows.append(row)
+    turns = [[cpu_seconds(feed, turn % 2) for feed in feeds.values()] for turn in range(TURNS + 1)]
+    rows: list[Row] = [
+        {"case": case, "with": label, **percentiles(seconds), "MB": peak_megabytes(feed, 1)}
+        for (label, feed), seconds in zip(feeds.items(), np.transpose(turns[1:]), strict=True)
+    ]
     for row in rows:
         row["p50 ratio"], row["MB ratio"] = (row[key] / rows[0][key] for key in ("p50 ms", "MB"))
     return rows

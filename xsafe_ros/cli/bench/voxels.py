@@ -1,8 +1,6 @@
 """A step beside a floor of voxels, against one beside a box; and the cost of taking them in."""
 
 import dataclasses
-import time
-import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +8,7 @@ import numpy as np
 from xsafe_ros import Robot, SafetyFilter, Shape, Voxels
 from xsafe_ros.cli.bench import cases
 from xsafe_ros.cli.bench.contenders import ours
-from xsafe_ros.cli.bench.figures import Row
+from xsafe_ros.cli.bench.figures import Row, cpu_seconds, peak_megabytes
 from xsafe_ros.cli.bench.growth import TURNS, compare
 
 SIZE = 0.01  # m
@@ -42,17 +40,7 @@ def measure_voxels(robot: Robot, count: int, seed: int) -> list[Row]:
 
 def _intake(guard: SafetyFilter, floor: Shape) -> Row:
     """Each try takes a copy, since a shape keeps its pieces once they are made."""
-    seconds = []
-    for _ in range(TURNS):
-        start = time.thread_time()
-        guard.set_scene([dataclasses.replace(floor)])
-        seconds.append(time.thread_time() - start)
-    tracemalloc.start()
-    guard.set_scene([dataclasses.replace(floor)])
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return {
-        "pieces": len(floor.pieces),
-        "set_scene ms": float(np.median(seconds)) * 1e3,
-        "peak MB": peak / 1e6,
-    }
+    *copies, last = ([dataclasses.replace(floor)] for _ in range(TURNS + 1))
+    time = float(np.median([cpu_seconds(guard.set_scene, copy) for copy in copies]))
+    peak = peak_megabytes(guard.set_scene, last)
+    return {"pieces": len(floor.pieces), "set_scene ms": time * 1e3, "peak MB": peak}

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.stats import binomtest
 
+from xsafe_ros.cli import tables
 from xsafe_ros.cli.eval.episode import Outcome
 from xsafe_ros.cli.eval.results import Trial
 
@@ -26,10 +27,8 @@ def table(outcomes: Mapping[Trial, Outcome]) -> str:
     runs: dict[str, list[Outcome]] = {}
     for trial, outcome in outcomes.items():
         runs.setdefault(trial.method, []).append(outcome)
-    rows = [_HEADINGS, *((name, *_cells(run, runs.get("none", []))) for name, run in runs.items())]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, tuple("-" * width for width in widths))
-    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows)
+    rows = ((name, *_cells(run, runs.get("none", []))) for name, run in runs.items())
+    return tables.table([dict(zip(_HEADINGS, row, strict=True)) for row in rows])
 
 
 def proportion(hits: int, count: int) -> str:

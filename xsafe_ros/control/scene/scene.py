@@ -2,8 +2,9 @@
 
 import math
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
+from xsafe_ros.collision.indexed_scene import checked_shapes
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.scene.cloud import Cloud, CloudSettings
 from xsafe_ros.control.scene.cloud.store import NAMESPACE, CloudStore
@@ -18,6 +19,8 @@ from xsafe_ros.model.pairs import matches
 from xsafe_ros.model.placing import WORKSPACE, place_together
 from xsafe_ros.model.shapes import WORLD, Shape
 from xsafe_ros.safeguard.filter import SafetyFilter
+
+_MARKERS, _VOXELS = "markers", "voxels"
 
 
 class Scene:
@@ -50,15 +53,38 @@ class Scene:
         self._guard = guard
         self._store = SceneStore(self.frames, rules, package_paths)
         self._fixed = list(fixed)
-        self._marked: list[Shape] = []
-        self._marker_problems: list[str] = []
-        self._voxels: list[Shape] = []
+        self._shapes: dict[str, list[Shape]] = {_MARKERS: [], _VOXELS: []}  # by their source
+        self._problems: dict[str, Sequence[str]] = {}
         self._handing_over = threading.Lock()
         self._received_at: float | None = None
         self._problem: Cause | None = None
         guard.set_scene(self._fixed)
         if self.clouds:
             self.clouds.voxeliser.warm_up(self._known())
+
+    def put(
+        self,
+        source: str,
+        shapes: Iterable[Shape],
+        problems: Sequence[str] = (),
+        received_at: float | None = None,
+    ) -> None:
+        """Replace one source's obstacles, from any thread. Its problems hold the arm.
+
+        Args:
+            received_at: Given, this counts as a scene message.
+        """
+        with self._handing_over:
+            try:
+                self._shapes = {
+                    **self._shapes,
+                    source: list(checked_shapes(self._guard.robot, shapes)),
+                }
+            except SceneError as error:
+                problems = [*problems, str(error)]
+            self._problems[source] = problems
+            self._hand_over()
+        self._received_at = self._received_at if received_at is None else received_at
 
     def update(self, now: float, messages: Sequence[SceneMessage] = ()) -> None:
         """End lifetimes, follow tf, and put the messages into effect together."""
@@ -74,9 +100,7 @@ class Scene:
             self.right_of_way.give_way(ALL_ITEMS / 2)
             place_together(marked := self._store.shapes)
             self.right_of_way.give_way(ALL_ITEMS)
-            with self._handing_over:
-                self._marked, self._marker_problems = marked, self._store.problems
-                self._hand_over()
+            self.put(_MARKERS, marked, self._store.problems)
         if messages:
             self._received_at = max(message.time for message in messages)
         elif self._received_at is not None and self._received_at > now:
@@ -88,18 +112,14 @@ class Scene:
         held = [shape for shape in (*self._fixed, *self._marked) if shape.frame != WORLD]
         sensors = self.clouds.read(now, cloud, positions, held, self._known())
         voxels = [sensor.shape for sensor in sensors.values()]
-        if voxels != self._voxels:
-            with self._handing_over:
-                self._voxels = voxels
-                self._hand_over()
+        if voxels != self._shapes[_VOXELS]:
+            self.put(_VOXELS, voxels)
         self.clouds.sensors = sensors  # last, as this may end a hold
 
     def distrust(self, reason: str) -> None:
         """Hold until the whole scene is sent again, as some of it may have been lost."""
         self._store.apply(SceneMessage((), 0.0, problem=reason))
-        with self._handing_over:
-            self._marker_problems = self._store.problems
-            self._problem = _summary(self._marker_problems)
+        self.put(_MARKERS, self._shapes[_MARKERS], self._store.problems)
 
     def fault(self, now: float, settings: ControlSettings) -> Cause | None:
         problem, received_at, waiting_since = self._problem, self._received_at, self.waiting_since
@@ -117,6 +137,10 @@ class Scene:
             return Cause(Key.LATE_SCENE, f"a scene message is not in effect after {delay:g} s")
         return None
 
+    @property
+    def _marked(self) -> list[Shape]:
+        return [s for source, each in self._shapes.items() if source != _VOXELS for s in each]
+
     def _known(self) -> list[Shape]:
         """The objects whose points a cloud should not repeat as voxels, which nothing may touch."""
         marked = self._marked
@@ -126,7 +150,8 @@ class Scene:
         return [shape for shape in (*fixed, *touched) if shape.frame == WORLD]
 
     def _hand_over(self) -> None:
-        shapes, problems = (*self._fixed, *self._marked, *self._voxels), [*self._marker_problems]
+        shapes = (*self._fixed, *self._marked, *self._shapes[_VOXELS])
+        problems = [problem for each in self._problems.values() for problem in each]
         if problems:  # hold at once; a hold ends only after the filter has the new scene
             self._problem = _summary(problems)
         try:

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from xsafe_ros.errors import InputError, suggestion
 from xsafe_ros.model.pairs import link_drivers
 from xsafe_ros.model.robot import Robot
+from xsafe_ros.safeguard.arguments import as_floats
 
 MAX_POINTS = 10_000
 MAX_POSITION = 1000.0  # rad or m; anything larger is garbage, and would overflow sooner or later
@@ -64,6 +66,17 @@ def checked_target(
     joints = tuple(at for at, name in enumerate(robot.joint_names) if name in column)
     arm = positions[:, [column[robot.joint_names[at]] for at in joints]] if joints else None
     return Target(_checked_times(times, len(points)), arm, others, joints)
+
+
+def target_from_arrays(
+    robot: Robot, names: Sequence[str] | None, positions: ArrayLike, times: ArrayLike | None
+) -> Target:
+    """As `checked_target`, for one point or rows of them in any form that NumPy takes."""
+    points = np.atleast_2d(as_floats("positions", positions))
+    due = np.atleast_1d(as_floats("times", 0.0 if times is None else times))
+    if points.ndim > 2 or due.ndim > 1:
+        raise InputError(f"positions of shape {points.shape} do not go with times of {due.shape}")
+    return checked_target(robot, names, points.tolist(), due.tolist())
 
 
 def check_point_count(count: int) -> None:

@@ -39,10 +39,12 @@ class Policy:
             self._others[name] = (target, now)
             self._starts.pop(name, None)
 
-    def expire(self, now: float, timeout: float, q: np.ndarray, slack: float = 0.0) -> None:
+    def expire(self, now: float, settings: ControlSettings, q: np.ndarray) -> None:
         """Drop every arm's target if one is overdue and not reached: arms work together."""
-        if not timeout:
+        if not (timeout := settings.target_timeout):
             return
+        # A command gets to its target exactly, but a measured arm never does.
+        slack = settings.path_tolerance if settings.report_only else 0.0
         overdue = [track for track in self._tracks if now - track.due > timeout]
         is_stale = not all(track.has_arrived(q, slack) for track in overdue)
         self._tracks = [track for track in self._tracks if not (is_stale or track in overdue)]

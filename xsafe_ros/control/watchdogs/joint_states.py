@@ -23,7 +23,7 @@ class JointStates:
     def __init__(self, robot: Robot, settings: ControlSettings) -> None:
         self.settings = settings
         self.arm: np.ndarray | None = None
-        self._robot = robot
+        self.robot = robot
         self._joints = {n: robot.joints[n] for n in (*robot.joint_names, *robot.other_joint_names)}
         self._readings: dict[str, tuple[float, float]] = {}  # position and time of receipt
         self._wrapping: set[str] = set()
@@ -44,7 +44,7 @@ class JointStates:
             if name in self._joints:
                 self._readings[name] = (self._unwrapped(now, name, position), now)
                 self._faults.pop(name, None)
-        filtered = self._robot.joint_names
+        filtered = self.robot.joint_names
         if any(name in filtered for name in ours) and all(n in self._readings for n in filtered):
             arm, times = zip(*(self._readings[name] for name in filtered), strict=True)
             self.arm, self._arm_time = np.array(arm, dtype=float), min(times)
@@ -59,11 +59,11 @@ class JointStates:
     def fault(self, now: float) -> Cause | None:
         """Why the arm may not move, if its measured pose is in doubt."""
         for name, (cause, time) in self._faults.items():
-            if name in self._robot.joint_names or now - time <= self._timeout(name):
+            if name in self.robot.joint_names or now - time <= self._timeout(name):
                 return cause
         if now - self._arm_time <= self.settings.joint_state_timeout:
             return None
-        lacking = ", ".join(n for n in self._robot.joint_names if self.position(now, n) is None)
+        lacking = ", ".join(n for n in self.robot.joint_names if self.position(now, n) is None)
         if self.arm is None:
             return Cause(Key.NO_JOINT_STATE, f"waiting for joint states of {lacking}")
         timeout = self.settings.joint_state_timeout
@@ -95,7 +95,7 @@ class JointStates:
         return position + math.tau * turns
 
     def _timeout(self, name: str) -> float:
-        if name in self._robot.joint_names:
+        if name in self.robot.joint_names:
             return self.settings.joint_state_timeout
         return self.settings.gripper_state_timeout
 

@@ -1,20 +1,20 @@
 """Listens to the demo's nodes and gives its policy the start signal."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import rclpy
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Empty, String
 from trajectory_msgs.msg import JointTrajectory
 
 from xsafe_ros.nodes.demo.policy import DONE, LATCHED, LEG_TOPIC, START_TOPIC
 from xsafe_ros.nodes.demo.script import JOINT_NAMES, Recording
+from xsafe_ros.nodes.runtime.running import own_context
 
 # A whole run fits, so a probe that falls behind on a busy host loses nothing.
 _STREAM = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -77,15 +77,8 @@ class Probe:
 
 @contextmanager
 def probe(target_topic: str) -> Iterator[Probe]:
-    """A Probe in the domain that the environment names. Ctrl-C stays a KeyboardInterrupt."""
-    context = rclpy.Context()
-    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
-    listener = Probe(context, target_topic)
-    try:
+    with own_context() as context, closing(Probe(context, target_topic)) as listener:
         yield listener
-    finally:
-        listener.close()
-        rclpy.shutdown(context=context)
 
 
 def _seconds(stamp: Time) -> float:

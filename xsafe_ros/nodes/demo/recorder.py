@@ -3,14 +3,13 @@
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
@@ -18,6 +17,7 @@ from visualization_msgs.msg import MarkerArray
 from xsafe_ros.nodes.demo.bag_writer import RecordingError, write_bag
 from xsafe_ros.nodes.runtime.raw_topics import subscribe_raw
 from xsafe_ros.nodes.runtime.rclpy_private import take
+from xsafe_ros.nodes.runtime.running import own_context
 
 _STREAM = QoSProfile(depth=2000)
 _LATCHED = QoSProfile(depth=2000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -72,10 +72,9 @@ class _Recorder:
 @contextmanager
 def recording_to(folder: Path) -> Iterator[None]:
     """Record the filter's topics during the block. A run that fails is written too."""
-    context = rclpy.Context()
-    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
-    node = rclpy.create_node("recorder", context=context)
-    try:
+    with own_context() as context, ExitStack() as undo:
+        node = rclpy.create_node("recorder", context=context)
+        undo.callback(node.destroy_node)
         recorder, done = _Recorder(node), threading.Event()
         recorder.start()
         thread = threading.Thread(target=recorder.take_until, args=(done,), name="recorder")
@@ -87,9 +86,6 @@ def recording_to(folder: Path) -> Iterator[None]:
             thread.join()
             types = {topic: _type_name(kind) for topic, (kind, _) in _TOPICS.items()}
             write_bag(folder, types, recorder.messages)
-    finally:
-        node.destroy_node()
-        rclpy.shutdown(context=context)
 
 
 def _type_name(kind: type) -> str:

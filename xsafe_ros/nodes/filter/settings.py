@@ -34,12 +34,13 @@ class TopicSettings(Settings):
     )
 
 
-FILTER_NODE_SETTINGS = (
-    RobotSettings,
-    TopicSettings,
-    FilterSettings,
-    ControlSettings,
-    TableSettings,
-    SceneSettings,
-    CloudSettings,
-)
+SECTIONS: dict[str, type[Settings]] = {  # by their titles in the manual and the sample file
+    "Robot": RobotSettings,
+    "Topics": TopicSettings,
+    "Safeguard": FilterSettings,
+    "Motion and watchdogs": ControlSettings,
+    "Table": TableSettings,
+    "Workspace and tf": SceneSettings,
+    "Point clouds": CloudSettings,
+}
+FILTER_NODE_SETTINGS = tuple(SECTIONS.values())

@@ -3,19 +3,19 @@
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSCompatibility, QoSProfile, ReliabilityPolicy, qos_check_compatible
-from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory
 
 from xsafe_ros.control.targets import messages
+from xsafe_ros.nodes.runtime.running import own_context
 
 STATUS = "diagnostic_msgs/msg/DiagnosticStatus"
 _CLASSES = {
@@ -88,15 +88,8 @@ class GraphListener:
 
 @contextmanager
 def graph_listener() -> Iterator[GraphListener]:
-    """A listener in the domain that the environment names. Ctrl-C stays a KeyboardInterrupt."""
-    context = rclpy.Context()
-    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
-    listener = GraphListener(context)
-    try:
+    with own_context() as context, closing(GraphListener(context)) as listener:
         yield listener
-    finally:
-        listener.close()
-        rclpy.shutdown(context=context)
 
 
 def _full_name(info: Any) -> str:

@@ -5,7 +5,8 @@ import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from traceback import walk_stack
 from types import FrameType
@@ -94,3 +95,14 @@ def _spin(node: Node, stop: _StopRequest) -> None:
             executor.spin_once(0.0 if lane and lane.serve() else None)
     finally:
         executor.shutdown()
+
+
+@contextmanager
+def own_context() -> Iterator[rclpy.Context]:
+    """For a command that listens in the environment's domain. Ctrl-C stays a KeyboardInterrupt."""
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        yield context
+    finally:
+        rclpy.shutdown(context=context)

@@ -11,16 +11,6 @@ from xsafe_ros.control.causes import Cause, Key
 
 _DIAGNOSTICS_PERIOD = 1.0  # s, while the cause stays the same
 _LOG_PERIOD = 5.0  # s before a fault is logged again; a fifth of it if its detail has changed
-_WAITING = (
-    Key.NO_JOINT_STATE,
-    Key.NO_SCENE,
-    Key.NO_CLOCK,
-    Key.STALE_TARGET,
-    Key.LATE_SCENE,
-    Key.DRIVER_HOLD,
-    Key.STALE_COMMAND,
-    Key.STALL,
-)
 
 
 class StatusOutput:
@@ -40,7 +30,7 @@ class StatusOutput:
             **figures,
         }
         status = DiagnosticStatus(
-            level=_level(cause),
+            level=getattr(DiagnosticStatus, cause.key.level.name if cause else "OK"),
             name=self._node.get_fully_qualified_name(),
             message=f"{state}: {cause}" if cause else state,
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
@@ -63,9 +53,3 @@ class StatusOutput:
             array = DiagnosticArray(status=[status])
             array.header.stamp = self._node.get_clock().now().to_msg()
             self._diagnostics.publish(array)
-
-
-def _level(cause: Cause | None) -> bytes:
-    if cause is None or not cause.is_fault:
-        return DiagnosticStatus.OK
-    return DiagnosticStatus.WARN if cause.key in _WAITING else DiagnosticStatus.ERROR

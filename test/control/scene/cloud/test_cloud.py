@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 from support.clouds import cloud_of, sheet
 from support.control_loop import READY, TABLE, tool_position, turned, xarm7
-from support.vendor import LINKS, VendorArm, link_vertices
+from support.vendor import AT_HAND, LINKS, VendorArm, link_vertices
 
 from xsafe_ros import Box, ParameterError, Robot, SafetyFilter, SceneError, Sphere
 from xsafe_ros.control.scene.cloud import MAX_CLOUD_POINTS, CloudSettings, Voxeliser
@@ -69,7 +69,7 @@ def vendor_surface(q):
     arm.place(q)
     bodies = [arm.data.body(link) for link in LINKS]
     return np.vstack(
-        [link_vertices("xarm7_1305", b.name) @ b.xmat.reshape(3, 3).T + b.xpos for b in bodies]
+        [link_vertices(AT_HAND[-1], b.name) @ b.xmat.reshape(3, 3).T + b.xpos for b in bodies]
     )
 
 
