@@ -12,7 +12,7 @@ MUJOCO_ERROR = 5e-6  # m: it keeps mesh vertices in float32, and ends its search
 
 
 def loaded_world(robot, shapes):
-    world = World(robot, robot.joint_names)
+    world = World(robot, MARGIN)
     world.load(index_scene(robot, shapes), ((0.0, 0.0),) * len(robot.other_joint_names))
     return world
 
@@ -38,7 +38,7 @@ def compare_with_mujoco(poses, samples):
     for _ in range(poses):
         robot, shapes, q = xarm7_at_the_margin(random)
         world = loaded_world(robot, shapes)
-        world.survey(q, np.full(7, 0.015), MARGIN)
+        world.survey(q, np.full(7, 0.015))
         # Scales down to a thousandth of the box crowd the samples round the boundary.
         scales = 10 ** random.uniform(-3, 0, (samples, 1))
         offsets = random.uniform(-0.015, 0.015, (samples, 7)) * scales
@@ -68,7 +68,7 @@ def test_blocks_agree_with_single_queries_on_any_kind_of_joint():
         offsets = random.uniform(-width, width, (200, 3)).astype(np.float32).astype(float)
         if world.clearance(q).distance > MARGIN:
             expected = [world.clearance(q + offset).distance < MARGIN for offset in offsets]
-            world.survey(q, np.full(3, width), MARGIN)
+            world.survey(q, np.full(3, width))
             assert world.collisions(offsets).tolist() == expected
             hits += sum(expected)
     assert hits > 300

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from xsafe_ros.control.limits import stopping_pace, stopping_span
+from xsafe_ros.control.pacing import stopping_pace, stopping_span
 
 
 @settings(derandomize=True, deadline=None)

@@ -45,6 +45,8 @@ class Loop:
         self.obedience = 1.0  # the share of its error that the arm makes up in a tick
         self.expects_errors = False
         self.ticks = []
+        for ago in (0.15, 0.1, 0.05, *np.arange(0.045, 0, -0.005)):  # the arm has been reporting
+            self.controller.receive_joint_state(self.now - ago, xarm7().joint_names, self.measured)
         self.run(1)
 
     def send(self, points, times=(0.0,), names=None):

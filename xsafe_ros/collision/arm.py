@@ -1,144 +1,180 @@
-"""The arm as the kernels read it: one body for each moving joint, and the pieces that it carries.
+"""The arm as the kernels read it: one body for each moving joint, and the pieces it carries."""
 
-Fixed joints and joints that are not filtered are folded into the pieces. A piece behind a joint
-whose position is known only as a range is replaced by a hull of everywhere that it can be.
-"""
-
-import itertools
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from xsafe_ros.collision import memory
-from xsafe_ros.collision.indexed_scene import IndexedScene, piece_table
-from xsafe_ros.errors import InputError, ModelError
+from xsafe_ros.collision.indexed_scene import IndexedScene, piece_table, stated_margin
+from xsafe_ros.errors import ModelError
 from xsafe_ros.model.geometry import pieces as convex
 from xsafe_ros.model.geometry.pieces import Pieces
-from xsafe_ros.model.pairs import link_groups
+from xsafe_ros.model.pairs import link_drivers, link_groups, scenery_links
 from xsafe_ros.model.robot import Link, Robot
 
-Range = tuple[float, float]
-Ranges = tuple[Range, ...]  # one for each of `Arm.other_joints`
-
-SWEEP_TOLERANCE = 4e-4  # m that a swept hull is grown by, for the arcs between its poses
-MAX_SWEEP_POSES = 256  # past this a ball stands for the sweep
-
-
-@dataclass(frozen=True, eq=False)
-class Mount:
-    """How a link hangs on its body: `start`, then the origin and joint of each link in `path`."""
-
-    body: int
-    start: np.ndarray
-    path: tuple[Link, ...] = ()
-
-    @property
-    def drivers(self) -> list[str]:
-        return list(dict.fromkeys(link.joint.driver for link in self.path if link.joint))
-
-    def pose(self, positions: Mapping[str, float]) -> np.ndarray:
-        pose = self.start
-        for link in self.path:
-            pose = pose @ link.origin
-            if link.joint:
-                pose = pose @ link.joint.motion(positions[link.joint.driver])
-        return pose
+MAX_COPIES = 32  # of a piece along the ranges of its unfiltered joints
+_SAMPLES = 128  # of a joint's range, from which the bounds on a piece's motion are found
 
 
 class Arm:
-    """Writes a robot into WORLD records, with `joint_names` as the joints that move."""
+    """Writes a robot into WORLD records.
 
-    def __init__(self, robot: Robot, joint_names: Sequence[str]) -> None:
+    Attributes:
+        joint_names: The filtered joints, and then the others.
+        carriers: For each unfiltered joint that has filtered ones behind it, the first of those.
+    """
+
+    def __init__(self, robot: Robot) -> None:
         self.robot = robot
-        self.joint_names = list(joint_names)
-        self.other_joints = [name for name in robot.other_joint_names if name not in joint_names]
-        self._mounts, self._body_mounts = _mount_links(robot, self.joint_names)
-        self._groups = link_groups(robot)
-        if len(joint_names) > memory.MAX_DOF or len(self._body_mounts) >= memory.MAX_BODIES:
+        self.joint_names = [*robot.joint_names, *robot.other_joint_names]
+        if robot.dof > memory.MAX_DOF or len(robot.joints) >= memory.MAX_BODIES:
             raise ModelError(
-                f"robot '{robot.name}' has more than {memory.MAX_DOF} filtered joints, "
-                f"or {memory.MAX_BODIES - 1} with their mimics"
+                f"robot '{robot.name}' has {robot.dof} filtered joints and {len(robot.joints)} in "
+                f"all; the limits are {memory.MAX_DOF} and {memory.MAX_BODIES - 1}"
             )
+        self._groups = link_groups(robot)
+        self._bodies = np.zeros(len(robot.joints) + 1, dtype=memory.BODY)
+        self._bodies["stale"], self._bodies["active"][0] = 1, 1
+        self._mounts: list[tuple[int, np.ndarray]] = []  # each link's body, and its pose there
+        self._mount_links()
+        self.carriers = {
+            name: link.joint.name
+            for link in reversed(robot.links)
+            if link.joint and link.joint.driver in robot.joint_names
+            for name in link_drivers(robot, link.name) - set(robot.joint_names)
+        }
+        self._parts = [self._part(index, link.pieces) for index, link in enumerate(robot.links)]
         self._link_rules = np.zeros((len(robot.links),) * 2, dtype=np.int8)
         for names in robot.ignored_pairs:
             indices = [robot.link_index[name] for name in names]
             self._link_rules[np.ix_(indices, indices)] = memory.UNCHECKED
+        self._is_scenery = np.isin([link.name for link in robot.links], list(scenery_links(robot)))
 
-    def drivers(self, mover: int, scene: IndexedScene) -> list[str]:
-        """The joints, of those that do not move here, between a mover and its body."""
-        links = len(self.robot.links)
-        link = mover if mover < links else self.robot.link_index[scene.held[mover - links].frame]
-        return self._mounts[link].drivers
+    def origins(self, names: Sequence[str]) -> np.ndarray:
+        """Rows of a body that filtered joints move, and the place of a link's origin in it.
 
-    def write(self, world: np.ndarray, ranges: Ranges, scene: IndexedScene) -> None:
-        """Fill the arm's part of a WORLD record, with the objects that the scene attaches."""
-        by_name = dict(zip(self.other_joints, ranges, strict=True))
-        bodies = self._bodies(by_name)
-        carried = [(index, link.pieces) for index, link in enumerate(self.robot.links)]
-        carried += [(self.robot.link_index[shape.frame], shape.pieces) for shape in scene.held]
-        mounts = [self._mounts[link] for link, _ in carried]
-        parts = [
-            _mounted(mount, pieces, tuple(by_name[name] for name in mount.drivers))
-            for mount, (_, pieces) in zip(mounts, carried, strict=True)
+        The unfiltered joints between the two count as at zero.
+        """
+        robot, rows = self.robot, []
+        poses = robot.link_poses(np.zeros(robot.dof))
+        for index in (robot.link_index[name] for name in names):
+            if (group := self._groups[index]) >= 0:
+                body, mount = self._mounts[group]
+                rows.append([body, *(mount @ np.linalg.solve(poses[group], poses[index]))[:3, 3]])
+        return np.array(rows, dtype=float).reshape(-1, 4)
+
+    def levers(self) -> np.ndarray:
+        """For each filtered joint, about how far a link can move for a unit move of it."""
+        robot, levers = self.robot, np.zeros(len(self.joint_names))
+        reaches = [
+            np.linalg.norm(link.pieces.vertices, axis=1).max(initial=0)
+            + link.pieces.radii.max(initial=0)
+            for link in robot.links
         ]
-        pieces = convex.join(parts)
-        owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-        table = piece_table(pieces)
-        table["owner"], table["body"] = owners, np.array([mount.body for mount in mounts])[owners]
-        table["extent"] = _extents(pieces, table)
-        groups = np.array([self._groups[link] for link, _ in carried])
-        pairs = self._self_pairs(owners, groups[owners], scene)
-        self._check_size(len(table), len(pieces.vertices), len(pairs))
+        for index, link in reversed(list(enumerate(robot.links))):
+            reach, joint = reaches[index], link.joint
+            if joint:
+                at = self.joint_names.index(joint.driver)
+                levers[at] += abs(joint.multiplier) * (1.0 if joint.prismatic else reach)
+                reach += min(max(-joint.lower, joint.upper), 10.0) if joint.prismatic else 0.0
+            if link.parent >= 0:
+                reach += np.linalg.norm(link.origin[:3, 3])
+                reaches[link.parent] = max(reaches[link.parent], reach)
+        return levers[: robot.dof]
 
-        world["dof"] = len(self.joint_names)
+    def write(
+        self, world: np.ndarray, scene: IndexedScene, margin: float, self_margin: float
+    ) -> None:
+        """Fill the arm's part of a WORLD record, with the objects that the scene attaches."""
+        links = [*range(len(self._parts)), *(self.robot.link_index[s.frame] for s in scene.held)]
+        held = zip(links[len(self._parts) :], scene.held, strict=True)
+        parts = [*self._parts, *(self._part(link, shape.pieces) for link, shape in held)]
+        vertices = np.concatenate([part[0] for part in parts])
+        sources = np.concatenate([part[1] for part in parts], dtype=memory.SOURCE)
+        table = sources["piece"]
+        table["owner"] = owners = np.repeat(range(len(parts)), [len(part[1]) for part in parts])
+        table["start"] = np.cumsum(table["count"]) - table["count"]
+        stated = np.array([memory.UNSTATED] * len(self._parts) + [*map(stated_margin, scene.held)])
+        table["margin"] = stated[owners]
+        groups = np.take(self._groups, links)[owners]
+        pairs = self._self_pairs(owners, groups, scene, self._margins(stated, margin, self_margin))
+        self._check_size(len(table), len(vertices), len(pairs))
+
+        world["filtered"], world["joint_count"] = self.robot.dof, len(self.joint_names)
+        world["margin"], world["vertex_count"] = margin, _give_slots(sources, len(vertices))
+        world["vertices"][0, : len(vertices)] = vertices
         for field, count, rows in (
-            ("bodies", "body_count", bodies),
-            ("pieces", "piece_count", table),
-            ("vertices", "vertex_count", pieces.vertices),
+            ("bodies", "body_count", self._bodies),
+            ("sources", "piece_count", sources),
             ("self_pairs", "self_pair_count", pairs),
         ):
             world[field][0, : len(rows)] = rows
             world[count] = len(rows)
 
-    def _bodies(self, ranges: Mapping[str, Range]) -> np.ndarray:
-        bodies = np.zeros(len(self._body_mounts) + 1, dtype=memory.BODY)
-        positions = {name: low for name, (low, _) in ranges.items()}
-        for index, (mount, link) in enumerate(self._body_mounts, start=1):
-            assert link.joint is not None
-            for name in mount.drivers:
-                if ranges[name][0] != ranges[name][1]:
-                    raise InputError(
-                        f"joint '{name}' carries the filtered joint '{link.joint.name}', so "
-                        "filter it too, or from Python give its position in other_joints"
-                    )
-            origin = mount.pose(positions) @ link.origin @ _z_onto(tuple(link.joint.axis))
-            bodies[index] = (
-                origin[:3].T,
-                link.joint.multiplier,
-                link.joint.offset,
-                mount.body,
-                self.joint_names.index(link.joint.driver),
-                link.joint.prismatic,
-                int(bodies["chain"][mount.body]) | 1 << index,
-            )
-        return bodies
+    def _mount_links(self) -> None:
+        count = 0
+        for link in self.robot.links:
+            body, pose = self._mounts[link.parent] if link.parent >= 0 else (0, np.eye(4))
+            pose = pose @ link.origin
+            if joint := link.joint:
+                count += 1
+                turn, row = _z_onto(tuple(joint.axis)), self._bodies[count]
+                row["origin"], row["parent"] = (pose @ turn)[:3].T, body
+                row["multiplier"], row["offset"] = joint.multiplier, joint.offset
+                row["joint"], row["prismatic"] = (
+                    self.joint_names.index(joint.driver),
+                    joint.prismatic,
+                )
+                body, pose = count, turn.T
+            self._mounts.append((body, pose))
+
+    def _part(self, link: int, pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:
+        """The vertices and the SOURCE records of pieces that a link carries."""
+        body, pose = self._mounts[link]
+        placed, sources = pieces.moved(pose), np.zeros(len(pieces), dtype=memory.SOURCE)
+        sources["piece"], sources["anchor"] = piece_table(placed), -1
+        sources["piece"]["body"] = body
+        group, path = self._groups[link], []
+        while link != group:
+            path.append(self.robot.links[link])
+            link = path[-1].parent
+        drivers = {each.joint.driver for each in path if each.joint}
+        if len(pieces):
+            sources["piece"]["extent"] = _extents(placed, sources["piece"])
+            sources["most_poses"] = bool(drivers)
+        if len(pieces) and len(drivers) == 1:
+            joint = self.robot.joints[drivers.pop()]
+            sources["span"] = span = max(joint.lower, -math.tau), min(joint.upper, math.tau)
+            sources["anchor"] = self._mounts[group][0] if group >= 0 else 0
+            sources["speed"], sources["bend"] = _motion_bounds(tuple(path[::-1]), pieces, span)
+        return placed.vertices, sources
+
+    def _margins(self, stated: np.ndarray, margin: float, self_margin: float) -> np.ndarray:
+        """The margin of each pair of links and held objects."""
+        margins, links = np.maximum(stated[:, None], stated), len(self._parts)
+        margins[margins < 0] = margin
+        own = np.flatnonzero(~self._is_scenery)
+        margins[:links, :links][np.ix_(own, own)] = self_margin
+        return margins
 
     def _self_pairs(
-        self, owners: np.ndarray, groups: np.ndarray, scene: IndexedScene
+        self, owners: np.ndarray, groups: np.ndarray, scene: IndexedScene, margins: np.ndarray
     ) -> np.ndarray:
-        rules, links = scene.mover_rules.copy(), len(self.robot.links)
+        rules, links = scene.mover_rules.copy(), len(self._parts)
         rules[:links, :links] = self._link_rules
-        a, b = np.nonzero(groups[:, None] > groups[None, :])
-        pairs = np.column_stack([a, b, rules[owners[a], owners[b]]])
-        return pairs[pairs[:, 2] != memory.UNCHECKED]
+        rules = rules[np.ix_(owners, owners)]
+        a, b = np.nonzero((groups[:, None] > groups) & (rules != memory.UNCHECKED))
+        pairs = np.zeros(len(a), dtype=memory.SELF_PAIR)
+        pairs["a"], pairs["b"], pairs["resting"] = a, b, rules[a, b] == memory.MAY_REST
+        pairs["margin"] = np.where(pairs["resting"], 0.0, margins[owners[a], owners[b]])
+        return pairs
 
     def _check_size(self, pieces: int, vertices: int, pairs: int) -> None:
         for what, count, limit in (
             ("convex pieces", pieces, memory.MAX_PIECES),
-            ("vertices", vertices, memory.MAX_VERTICES // 2),
+            ("vertices", vertices, memory.MAX_VERTICES // 4),
             ("pairs of pieces", pairs, memory.MAX_SELF_PAIRS),
         ):
             if count > limit:
@@ -148,20 +184,13 @@ class Arm:
                 )
 
 
-def _mount_links(
-    robot: Robot, joint_names: Sequence[str]
-) -> tuple[list[Mount], list[tuple[Mount, Link]]]:
-    """The mount of each link; and for each body its first link, with the mount of its parent."""
-    mounts: list[Mount] = []
-    bodies: list[tuple[Mount, Link]] = []
-    for link in robot.links:
-        parent = mounts[link.parent] if link.parent >= 0 else Mount(0, np.eye(4))
-        if link.joint and link.joint.driver in joint_names:
-            bodies.append((parent, link))
-            mounts.append(Mount(len(bodies), _z_onto(tuple(link.joint.axis)).T))
-        else:
-            mounts.append(Mount(parent.body, parent.start, (*parent.path, link)))
-    return mounts, bodies
+def _give_slots(sources: np.ndarray, first: int) -> int:
+    """Share out the room for copies among the pieces behind unfiltered joints; return its end."""
+    counts = sources["piece"]["count"] * sources["most_poses"]
+    copies = min((memory.MAX_VERTICES * 3 // 4 - first) // max(counts.sum(), 1), MAX_COPIES)
+    sources["most_poses"] *= copies
+    sources["slot"] = first + (np.cumsum(counts) - counts) * copies
+    return first + counts.sum() * copies
 
 
 @lru_cache(maxsize=256)
@@ -175,63 +204,40 @@ def _z_onto(axis: tuple[float, ...]) -> np.ndarray:
 
 
 def _extents(pieces: Pieces, table: np.ndarray) -> np.ndarray:
-    if not len(pieces):
-        return np.empty(0)
     offsets = pieces.vertices - np.repeat(table["centre"], pieces.counts, axis=0)
     return np.maximum.reduceat(np.linalg.norm(offsets, axis=1), table["start"])
 
 
-@lru_cache(maxsize=1024)
-def _mounted(mount: Mount, pieces: Pieces, ranges: Ranges) -> Pieces:
-    """The pieces in their body's frame, for one range of each of the mount's drivers."""
-    by_name = dict(zip(mount.drivers, ranges, strict=True))
-    if not len(pieces) or all(low == high for low, high in ranges):
-        return pieces.moved(mount.pose({name: low for name, (low, _) in by_name.items()}))
-    return convex.join([_swept(mount, *piece, by_name) for piece in pieces])
+@lru_cache(maxsize=256)
+def _poses_along(path: tuple[Link, ...], span: tuple[float, float]) -> np.ndarray:
+    poses = np.eye(4)
+    for link in path:
+        poses = poses @ link.origin
+        if link.joint:
+            poses = poses @ np.array([*map(link.joint.motion, np.linspace(*span, _SAMPLES + 1))])
+    return poses
 
 
-def _swept(
-    mount: Mount, vertices: np.ndarray, radius: float, ranges: Mapping[str, Range]
-) -> Pieces:
-    """One convex piece that holds a piece at every position of its drivers."""
-    loose = [name for name, (low, high) in ranges.items() if low < high]
-    first = next(
-        i for i, link in enumerate(mount.path) if link.joint and link.joint.driver in loose
-    )
-    lever = float(np.linalg.norm(vertices, axis=1).max()) + _length(mount.path[first:], ranges)
-    grids, sag = [], 0.0
-    for name, (low, high) in ranges.items():
-        bend = _bend(mount.path[first:], name, lever)
-        # A curve strays from its chord by at most bend * spacing^2 / 8.
-        count = (high - low) * math.sqrt(bend * len(loose) / (8 * SWEEP_TOLERANCE))
-        intervals = max(1, math.ceil(min(count, MAX_SWEEP_POSES))) if low < high else 0
-        grids.append(np.linspace(low, high, intervals + 1))
-        sag += bend * ((high - low) / max(intervals, 1)) ** 2 / 8
-    if math.prod(map(len, grids)) > MAX_SWEEP_POSES:
-        above = Mount(mount.body, mount.start, mount.path[:first])
-        pose = (
-            above.pose({name: low for name, (low, _) in ranges.items()}) @ mount.path[first].origin
-        )
-        return convex.single(pose[:3, 3], lever + radius)
-    poses = (mount.pose(dict(zip(ranges, at, strict=True))) for at in itertools.product(*grids))
-    cloud = np.concatenate([vertices @ pose[:3, :3].T + pose[:3, 3] for pose in poses])
-    return convex.hull(cloud, radius + sag)
+def _motion_bounds(
+    path: tuple[Link, ...], pieces: Pieces, span: tuple[float, float]
+) -> tuple[float, float]:
+    """Bounds on the vertices' first and second derivatives by the path's one driver.
 
-
-def _length(path: Sequence[Link], ranges: Mapping[str, Range]) -> float:
-    """The furthest that the last link's origin can be from any joint on the path."""
-    length = sum(float(np.linalg.norm(link.origin[:3, 3])) for link in path[1:])
-    for joint in (link.joint for link in path):
-        if joint and joint.prismatic:
-            length += max(
-                abs(joint.multiplier * end + joint.offset) for end in ranges[joint.driver]
-            )
-    return length
-
-
-def _bend(path: Sequence[Link], driver: str, lever: float) -> float:
-    """A bound on the second derivative of a vertex's position by one driver."""
-    joints = [link.joint for link in path if link.joint and link.joint.driver == driver]
+    They are measured, since the turns of a linkage cancel and its levers would give ten times as
+    much. A bound on the third derivative covers what lies between the samples.
+    """
+    poses, spacing = _poses_along(path, span), max((span[1] - span[0]) / _SAMPLES, 1e-9)
+    corners = convex.box(np.ptp(pieces.vertices, axis=0)).vertices
+    corners = corners + (pieces.vertices.min(axis=0) + pieces.vertices.max(axis=0)) / 2
+    points = corners @ poses[:, :3, :3].transpose(0, 2, 1) + poses[:, None, :3, 3]
+    speed, bend = (np.linalg.norm(np.diff(points, n, 0), axis=2).max() / spacing**n for n in (1, 2))
+    joints = [link.joint for link in path if link.joint]
     turning = sum(abs(joint.multiplier) for joint in joints if not joint.prismatic)
-    sliding = sum(abs(joint.multiplier) for joint in joints if joint.prismatic)
-    return turning * (turning * lever + 2 * sliding)
+    slides = [joint for joint in joints if joint.prismatic]
+    lever = np.linalg.norm(corners, axis=1).max() + sum(
+        np.linalg.norm(k.origin[:3, 3]) for k in path
+    )
+    lever += sum(max(abs(j.multiplier * end + j.offset) for end in span) for j in slides)
+    sliding = sum(abs(joint.multiplier) for joint in slides)
+    bend += 2 * spacing * turning**2 * (turning * lever + 3 * sliding)
+    return speed + spacing * bend, bend

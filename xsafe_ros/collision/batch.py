@@ -206,7 +206,7 @@ def _span(world: Record, piece: Record) -> float:
 @kernel
 def _collides(world: Record, pair: Record, lane: int) -> bool:
     world.work += QUERY_WORK + VERTEX_WORK * (pair.a.count + pair.b.count)
-    for joint in range(world.dof):
+    for joint in range(world.joint_count):
         world.probe[joint] = world.q[joint] + world.block[joint, lane]
     place_bodies(world, world.probe, world.probe_frames)
     return not measure(world, pair, world.probe_frames, pair.floor, np.inf)[0] >= pair.floor
@@ -248,12 +248,15 @@ def check_block(world: Record, limit: int) -> int:
 
     A pair is no longer looked at once it has `limit` hits, so a count below `limit` is exact.
     """
-    needed = 0
+    for index in range(world.body_count):
+        world.bodies[index].sampled = 0
     for index in range(world.near_count):
         pair = world.near[index]
-        needed |= world.bodies[pair.a.body].chain | world.bodies[pair.b.body].chain
+        world.bodies[pair.a.body].sampled = world.bodies[pair.b.body].sampled = 1
+    for index in range(world.body_count - 1, 0, -1):
+        world.bodies[world.bodies[index].parent].sampled |= world.bodies[index].sampled
     for index in range(1, world.body_count):
-        if (needed >> index) & 1:
+        if world.bodies[index].sampled:
             _place_lanes(world, index)
     for lane in range(LANES):
         world.hits[lane] = -1

@@ -1,7 +1,8 @@
 """A scene as the kernels read it: obstacles under a tree of boxes, and who may touch whom."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,16 +26,31 @@ class IndexedScene:
     The movers are the robot's links and then the held objects.
 
     Attributes:
-        tables: The nodes, obstacles, vertices and rules that `survey` takes.
+        tables: The nodes, obstacles, vertices, rules and objects that `survey` takes.
         mover_rules: (movers, movers) rules that the held objects ask for.
+        moving: The obstacles that have a `max_speed`, with their rows in `objects`.
+        least_margin: The smallest that a shape states.
+        oldest: When the pose of the stalest of them was seen.
     """
 
     shapes: tuple[Shape, ...]
     held: tuple[Shape, ...]
     obstacle_names: list[str]
     mover_names: list[str]
-    tables: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+    tables: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
     mover_rules: np.ndarray
+    moving: dict[str, int]
+    least_margin: float
+    oldest: float = math.inf
+
+    def seen_at(self, times: Mapping[str, float]) -> "IndexedScene":
+        """With the times of the moving objects' poses. One that has none is always current."""
+        if not self.moving:
+            return self
+        objects = self.tables[4].copy()
+        seen = [times.get(name, math.inf) for name in self.moving]
+        objects["seen"][list(self.moving.values())] = seen
+        return replace(self, tables=(*self.tables[:4], objects), oldest=min(seen))
 
 
 def index_scene(robot: Robot, shapes: Iterable[Shape]) -> IndexedScene:
@@ -60,9 +76,19 @@ def index_scene(robot: Robot, shapes: Iterable[Shape]) -> IndexedScene:
     pieces = join(parts)
     obstacles = piece_table(pieces)
     obstacles["owner"] = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    tables = (_box_tree(obstacles), obstacles, np.ascontiguousarray(pieces.vertices), rules)
+    objects = np.array([(stated_margin(s), s.max_speed, math.inf) for s in fixed], memory.OBJECT)
+    nodes = _box_tree(obstacles, objects[obstacles["owner"]])
+    tables = (nodes, obstacles, np.ascontiguousarray(pieces.vertices), rules, objects)
+    least = min((s.margin for s in everything if s.margin is not None), default=math.inf)
+    speeding = {shape.name: index for index, shape in enumerate(fixed) if shape.max_speed}
     mover_rules = np.maximum(mover_rules, mover_rules.T)
-    return IndexedScene(everything, held, obstacle_names, mover_names, tables, mover_rules)
+    return IndexedScene(
+        everything, held, obstacle_names, mover_names, tables, mover_rules, speeding, least
+    )
+
+
+def stated_margin(shape: Shape) -> float:
+    return memory.UNSTATED if shape.margin is None else shape.margin
 
 
 def piece_table(pieces: Pieces) -> np.ndarray:
@@ -116,19 +142,21 @@ def _asked_rules(shapes: Sequence[Shape], names: list[str]) -> np.ndarray:
     return rules
 
 
-def _box_tree(obstacles: np.ndarray) -> np.ndarray:
+def _box_tree(obstacles: np.ndarray, asked: np.ndarray) -> np.ndarray:
     """Leaves in an order that keeps neighbours together, then each level of parents."""
     order = np.argsort(_z_order(obstacles["centre"]), kind="stable")
     half = (obstacles["half"] + obstacles["radius"][:, None])[order]
     level = np.zeros(len(obstacles), dtype=memory.NODE)
     centres = obstacles["centre"][order]
     level["low"], level["high"], level["first"] = centres - half, centres + half, order
+    level["margin"], level["speed"] = asked["margin"][order], asked["speed"][order]
     levels, base = [level], 0
     while len(level) > 1:
         firsts = np.arange(0, len(level), _FAN_OUT)
         parents = np.zeros(len(firsts), dtype=memory.NODE)
         parents["low"] = np.minimum.reduceat(level["low"], firsts)
-        parents["high"] = np.maximum.reduceat(level["high"], firsts)
+        for field in ("high", "margin", "speed"):
+            parents[field] = np.maximum.reduceat(level[field], firsts)
         parents["first"] = base + firsts
         parents["children"] = np.minimum(_FAN_OUT, len(level) - firsts)
         levels.append(parents)

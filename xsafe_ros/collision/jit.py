@@ -25,6 +25,7 @@ i64: Any = np.int64
 u32: Any = np.uint32
 u64: Any = np.uint64
 
+_READ_BY_KERNELS = ("memory.py", "pacing.py")  # though they do not import this module
 _njit: Any = numba.njit  # its type stubs lack the options used here
 _config: Any = numba.config
 
@@ -103,6 +104,6 @@ def _source_digest() -> str:
     digest = hashlib.sha256(f"{package} {numba.__version__} {sys.version}".encode())
     for path in sorted(package.rglob("*.py")):
         source = path.read_bytes()
-        if b"xsafe_ros.collision.jit" in source or path.name == "memory.py":
+        if b"xsafe_ros.collision.jit" in source or path.name in _READ_BY_KERNELS:
             digest.update(source)
     return digest.hexdigest()[:16]

@@ -36,26 +36,27 @@ def joint_frame(body: Record, position: float) -> Frame:
 def place_bodies(world: Record, q: np.ndarray, frames: np.ndarray) -> None:
     for index in range(1, world.body_count):
         body = world.bodies[index]
-        frame = compose(as_frame(frames[body.parent]), joint_frame(body, q[body.joint]))
-        for part in range(4):
-            put(frames[index, part], frame[part])
+        if body.active:
+            frame = compose(as_frame(frames[body.parent]), joint_frame(body, q[body.joint]))
+            for part in range(4):
+                put(frames[index, part], frame[part])
 
 
 @kernel
 def place_probe(world: Record, step: np.ndarray, share: float) -> None:
     """Fill `probe_frames` for the configuration q + share * step."""
-    for joint in range(world.dof):
-        world.probe[joint] = world.q[joint] + share * step[joint]
+    for joint in range(world.joint_count):
+        world.probe[joint] = world.q[joint] + (share * step[joint] if joint < world.dof else 0.0)
     place_bodies(world, world.probe, world.probe_frames)
 
 
 @kernel
 def common_body(world: Record, pair: Record) -> int:
     """The last body that carries both pieces. Joints before it do not move them apart."""
-    body = pair.a.body
-    while body > 0 and not (world.bodies[pair.b.body].chain >> body) & 1:
-        body = world.bodies[body].parent
-    return body
+    a, b = pair.a.body, pair.b.body
+    while a != b and min(a, b) > 0:  # a parent comes before its children
+        a, b = world.bodies[max(a, b)].parent, min(a, b)
+    return min(a, b)
 
 
 @inlined
@@ -147,5 +148,6 @@ def distance_gradient(
         while index != base:
             body = world.bodies[index]
             velocity = point_velocity(body, as_frame(frames[index]), point)
-            out[body.joint] += sign * body.multiplier * dot(normal, velocity)
+            if body.joint < world.dof:
+                out[body.joint] += sign * body.multiplier * dot(normal, velocity)
             index = body.parent

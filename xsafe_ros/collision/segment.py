@@ -8,14 +8,16 @@ piece, f(t) = n(t) . (u(t) - v(t)) starts at d0 or above and ends at d1 or above
     distance(t) >= (1 - t) d0 + t d1 - t (1 - t) K / 2.
 
 K shrinks with the square of the interval, so halving proves any motion that stays above the
-floor with some slope or room to spare, motion along a surface included.
+floor with some slope or room to spare, motion along a surface included. A floor that rises
+evenly along the segment is taken off both distances, which leaves the bound as it is.
 """
 
 import numpy as np
 
 from xsafe_ros.collision.distance import measure
-from xsafe_ros.collision.jit import brief_entry, inlined, spliced
+from xsafe_ros.collision.jit import brief_entry, inlined, kernel, spliced
 from xsafe_ros.collision.kinematics import common_body, pair_motion, place_probe, stays_apart
+from xsafe_ros.collision.margins import Terms, set_floor
 from xsafe_ros.collision.memory import Record
 from xsafe_ros.collision.vectors import as_frame, norm, sub, unrotate, vector
 
@@ -34,8 +36,9 @@ def _dip(start: float, end: float, bend: float) -> float:
 
 
 @spliced
-def _prove_pair(world: Record, pair: Record, step: np.ndarray, limit: float) -> tuple[float, float]:
+def _prove_pair(world: Record, pair: Record, rise: float, limit: float) -> tuple[float, float]:
     """The proved share of the step, up to `limit`, and the first share seen to be too close."""
+    step = world.step
     speed, _, bend, bend_along = pair_motion(world, pair, step)
     base, radii = common_body(world, pair), pair.a.radius + pair.b.radius
     first_normal = unrotate(as_frame(world.frames[base]), vector(pair.normal))
@@ -46,6 +49,7 @@ def _prove_pair(world: Record, pair: Record, step: np.ndarray, limit: float) -> 
         length = end - done
         place_probe(world, step, end)
         end_distance, _, seen, _ = measure(world, pair, world.probe_frames, pair.floor, np.inf)
+        end_distance -= rise * end
         if not end_distance >= pair.floor:
             too_close = end
             room = distance - pair.floor - 0.5 * CLOSE_ENOUGH
@@ -64,7 +68,7 @@ def _prove_pair(world: Record, pair: Record, step: np.ndarray, limit: float) -> 
             curve += 2.0 * depth * swing * swing
             bound = _dip(distance, end_distance, curve) if swing < 1.0 else -np.inf
             # Where the normal flips, the speed alone still bounds the dip.
-            if max(bound, 0.5 * (distance + end_distance - speed * length)) >= pair.floor:
+            if max(bound, 0.5 * (distance + end_distance - (speed + rise) * length)) >= pair.floor:
                 done, distance, normal = end, end_distance, end_normal
                 if done == limit or (too_close < np.inf and distance < pair.floor + CLOSE_ENOUGH):
                     break
@@ -76,19 +80,39 @@ def _prove_pair(world: Record, pair: Record, step: np.ndarray, limit: float) -> 
     return done, too_close
 
 
-@brief_entry
-def prove(memory: np.ndarray, step: np.ndarray) -> float:
-    """The share of a step from q that is proved free. The step must lie in the surveyed box."""
-    world = memory[0]
+@kernel
+def blame(world: Record, pair: Record, in_time: bool) -> None:
+    culprits = world.culprits
+    culprits[0], culprits[1], culprits[2] = pair.a.owner, pair.b.owner, pair.obstacle
+    culprits[3] = in_time and pair.speed > 0.0
+
+
+@kernel
+def prove_step(world: Record, terms: Terms) -> float:
+    """The share of `world.step` that is proved free. It must lie in the surveyed box."""
     share, world.blocker = 1.0, -1
     for index in range(world.near_count):
         pair = world.near[index]
+        rise = set_floor(pair, terms)
+        if share == 0.0:
+            continue
         if not pair.distance >= pair.floor:
-            world.blocker, world.blocked_at = index, 1.0
-            return 0.0
-        if share > 0.0 and not stays_apart(world, pair, step, pair.floor):
-            proved, too_close = _prove_pair(world, pair, step, share)
+            world.blocker, world.blocked_at, share = index, 1.0, 0.0
+        elif not stays_apart(world, pair, world.step, pair.floor + rise):
+            proved, too_close = _prove_pair(world, pair, rise, share)
             if proved < share:
                 world.blocker, world.blocked_at = index, min(too_close, share)
                 share = proved
+    return share
+
+
+@brief_entry
+def prove(memory: np.ndarray, step: np.ndarray) -> float:
+    """`prove_step` for the whole of each margin, with every object standing still."""
+    world = memory[0]
+    for joint in range(world.dof):
+        world.step[joint] = step[joint]
+    share, world.culprits[0] = prove_step(world, (1.0, 0.0, -1.0, 0.0)), -1
+    if world.blocker >= 0:
+        blame(world, world.near[world.blocker], world.blocker < 0)
     return share

@@ -14,6 +14,15 @@ from xsafe_ros.collision.kinematics import (
     stays_apart,
     travel,
 )
+from xsafe_ros.collision.margins import (
+    most_needed,
+    narrow_offset,
+    note_split,
+    own_margin,
+    prepare,
+    set_floor,
+    stray,
+)
 from xsafe_ros.collision.memory import (
     MAX_NEAR,
     MAX_THREATS,
@@ -39,7 +48,9 @@ from xsafe_ros.collision.vectors import (
     vector,
 )
 
-ROUNDING = 1e-10  # m by which a floor sits below the distance that it stands for
+STANDOFF_ALLOWED = 1e-4  # m that every survey allows for, so that a braking path can share it
+
+Tables = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # see IndexedScene
 
 
 @inlined
@@ -61,55 +72,66 @@ def _shadow(frame: Frame, half: Vector, direction: Vector) -> float:
 
 
 @kernel
-def _keep(world: Record, pair: Record, upper: float) -> None:
+def _keep(world: Record, pair: Record) -> None:
     """Make the candidate in the first free slot a near pair."""
     if world.nearest_only:
         world.near[0] = pair
-        world.near_count, world.margin = 1, pair.distance
+        world.near_count, world.radius = 1, pair.distance
     elif world.near_count == MAX_NEAR:
         world.overflow = 1
     else:
-        # Should a search not converge, the floor lies above what can be proved, and the arm holds.
-        pair.floor = min(pair.margin, upper) - ROUNDING
+        set_floor(pair, (1.0, 0.0, -1.0, 0.0))
+        note_split(world, pair)
         world.intrusion = max(world.intrusion, pair.margin - pair.distance)
         world.near_count += 1
         world.near[world.near_count].on_a[0] = pair.on_a[0]
 
 
 @kernel
-def _examine(world: Record, pair: Record, rule: int, reach: float) -> bool:
+def _examine(world: Record, pair: Record, reach: float) -> bool:
     """Measure a candidate that can close in by `reach` at most; return whether it is near."""
-    pair.margin = min(world.margin, 0.0) if rule == MAY_REST else world.margin
+    enough = prepare(world, pair, reach) + reach
     # The slot's last candidate was often a neighbour, and its nearest vertex is a good start.
     if not pair.a.start <= pair.on_a[0] < pair.a.start + pair.a.count:
         pair.on_a[0] = pair.a.start
     pair.size, pair.on_b[0] = 1, pair.b.start
-    lower, upper, normal, _ = measure(world, pair, world.frames, -np.inf, pair.margin + reach)
-    if lower >= pair.margin + reach:
+    pair.distance, pair.upper, normal, _ = measure(world, pair, world.frames, -np.inf, enough)
+    if pair.distance >= enough:
         return False
-    pair.distance = lower
     put(pair.normal, normal)
-    if stays_apart(world, pair, world.width, pair.margin):
+    narrow_offset(world, pair)
+    least = most_needed(world, pair)
+    if stays_apart(world, pair, world.width, least):
         return False
-    pair.threat_count = find_threats(world, pair) if pair.obstacle else MAX_THREATS + 1
+    pair.threat_count = find_threats(world, pair, least) if pair.obstacle else MAX_THREATS + 1
     if pair.threat_count == 0:
         return False
     pair.needed = -1.0
-    _keep(world, pair, upper)
+    _keep(world, pair)
     return True
+
+
+@inlined
+def _room(world: Record, margin: float) -> float:
+    """No pair with this margin has to keep more, its strays and an object's motion aside."""
+    return max(world.radius, 0.0) if world.nearest_only else margin + world.standoff
 
 
 @spliced
 def _survey_self(world: Record) -> None:
     for index in range(world.self_pair_count):
-        i, j = i64(world.self_pairs[index, 0]), i64(world.self_pairs[index, 1])
+        entry = world.self_pairs[index]
+        i, j = i64(entry.a), i64(entry.b)
         a, b = world.pieces[i], world.pieces[j]
-        between = sub(row(world.centres, i), row(world.centres, j))
-        length = norm(between)
-        room = length - a.radius - b.radius - max(world.margin, 0.0)
-        if room - a.extent - b.extent > world.reaches[i] + world.reaches[j]:
+        if not (world.bodies[a.body].moves or world.bodies[b.body].moves):
             continue
-        direction = scale(between, 1.0 / max(length, 1e-9))
+        between = sub(row(world.centres, i), row(world.centres, j))
+        spare = a.radius + b.radius + _room(world, entry.margin) + world.strays[i] + world.strays[j]
+        far = spare + a.extent + b.extent + world.reaches[i] + world.reaches[j]
+        if dot(between, between) > far * far:
+            continue
+        length = norm(between)
+        direction, room = scale(between, 1.0 / max(length, 1e-9)), length - spare
         room -= _shadow(as_frame(world.frames[a.body]), vector(a.half), direction)
         room -= _shadow(as_frame(world.frames[b.body]), vector(b.half), direction)
         if room > world.reaches[i] + world.reaches[j]:
@@ -119,24 +141,29 @@ def _survey_self(world: Record) -> None:
         base = common_body(world, pair)
         reach = travel(world, a, base, world.width) + travel(world, b, base, world.width)
         if room <= reach:
-            _examine(world, pair, i64(world.self_pairs[index, 2]), reach)
+            pair.own, pair.resting, pair.speed, pair.age = entry.margin, entry.resting, 0.0, 0.0
+            _examine(world, pair, reach)
 
 
 @spliced
-def _examine_obstacle(
-    world: Record, index: int, obstacle: Record, vertices: np.ndarray, rule: int
-) -> None:
+def _examine_obstacle(world: Record, index: int, obstacle: Record, tables: Tables) -> None:
     """Copy an obstacle's vertices into the world, and leave them there if it is near."""
-    top = world.vertex_top
+    _, _, vertices, rules, objects = tables
+    top, piece, asked = world.vertex_top, world.pieces[index], objects[obstacle.owner]
+    rule = i64(rules[obstacle.owner, piece.owner])
+    if rule == UNCHECKED:
+        return
     if top + obstacle.count > MAX_VERTICES:
         world.overflow = 1
         return
     for offset in range(obstacle.count):
         put(world.vertices[top + offset], row(vertices, obstacle.start + offset))
     pair = world.near[world.near_count]
-    pair.a, pair.b, pair.obstacle = world.pieces[index], obstacle, 1
+    pair.a, pair.b, pair.obstacle, pair.resting = piece, obstacle, 1, rule == MAY_REST
     pair.b.start = top
-    if _examine(world, pair, rule, world.reaches[index]) and not world.nearest_only:
+    pair.own = 0.0 if pair.resting else own_margin(world, piece.margin, asked.margin)
+    pair.speed, pair.age = asked.speed, max(world.now - asked.seen, 0.0)
+    if _examine(world, pair, world.reaches[index]) and not world.nearest_only:
         world.vertex_top += obstacle.count
 
 
@@ -163,16 +190,11 @@ def _swept_box(world: Record, piece: Record) -> tuple[Vector, Vector]:
 
 
 @kernel
-def _survey_scene(
-    world: Record,
-    index: int,
-    nodes: np.ndarray,
-    obstacles: np.ndarray,
-    vertices: np.ndarray,
-    rules: np.ndarray,
-) -> None:
+def _survey_scene(world: Record, index: int, tables: Tables) -> None:
     """Walk the scene's box tree, whose root is its last node, for one piece of the arm."""
-    piece, centre = world.pieces[index], row(world.centres, index)
+    nodes, piece, centre = tables[0], world.pieces[index], row(world.centres, index)
+    usual = max(world.margin, piece.margin)
+    time = max(world.now - world.oldest, 0.0) + world.horizon if world.horizon >= 0.0 else 0.0
     frame, half = as_frame(world.frames[piece.body]), vector(piece.half)
     outline = (
         _shadow(frame, half, (1.0, 0.0, 0.0)),
@@ -184,7 +206,8 @@ def _survey_scene(
     while depth > 0:
         depth -= 1
         node = nodes[world.stack[depth]]
-        room = piece.radius + max(world.margin, 0.0)
+        room = piece.radius + _room(world, max(usual, node.margin)) + world.strays[index]
+        room += node.speed * time
         slack = room + world.reaches[index]
         size = scale(sub(vector(node.high), vector(node.low)), 0.5)
         offset = sub(sub(vector(node.high), size), centre)
@@ -201,40 +224,57 @@ def _survey_scene(
         if node.children == 0:
             if not swept_known:  # only worth working out for a piece that has neighbours
                 (middle, swept), swept_known = _swept_box(world, piece), True
-            obstacle = obstacles[node.first]
-            rule = i64(rules[obstacle.owner, piece.owner])
-            if rule != UNCHECKED:
-                _examine_obstacle(world, index, obstacle, vertices, rule)
+            _examine_obstacle(world, index, tables[1][node.first], tables)
 
 
-@brief_entry
-def survey(
-    memory: np.ndarray,
-    nodes: np.ndarray,
-    obstacles: np.ndarray,
-    vertices: np.ndarray,
-    rules: np.ndarray,
-    q: np.ndarray,
-    width: np.ndarray,
-    margin: float,
-    nearest_only: bool,
-) -> int:
-    """Find the near pairs of the box q ± width; return their count, or -1 if they do not fit.
+@kernel
+def _strays(world: Record, piece: Record, reach: float) -> float:
+    """A bound on all that `margins.prepare` adds for this piece."""
+    total = stray(world, piece, i64(0), world.looseness, reach) if world.is_carried else 0.0
+    total += stray(world, piece, i64(0), world.offset, reach) if world.has_offset else 0.0
+    return total + (stray(world, piece, i64(0), world.doubt, reach) if world.has_doubt else 0.0)
 
-    With `nearest_only`, keep just the nearest of the pairs that are closer than `margin`.
-    """
-    world = memory[0]
-    for joint in range(world.dof):
-        world.q[joint], world.width[joint] = q[joint], abs(width[joint])
-    world.margin, world.nearest_only, world.intrusion = margin, nearest_only, 0.0
+
+@kernel
+def survey_box(world: Record, tables: Tables, standoff: float, horizon: float) -> None:
+    """Find the near pairs of the box `q` ± `width`, for proofs within this standoff and time."""
+    world.standoff = 0.0 if world.nearest_only else max(standoff, STANDOFF_ALLOWED)
+    world.horizon, world.intrusion, world.split = horizon, 0.0, -1
     world.near_count, world.overflow, world.vertex_top = 0, 0, world.vertex_count
-    world.work, world.near[0].on_a[0] = 0.0, 0
+    world.near[0].on_a[0] = 0
     place_bodies(world, world.q, world.frames)
+    if world.has_offset:
+        for joint in range(world.joint_count):
+            world.probe[joint] = world.q[joint] + world.offset[joint]
+        place_bodies(world, world.probe, world.offset_frames)
     for index in range(world.piece_count):
         piece = world.pieces[index]
         put(world.centres[index], place(as_frame(world.frames[piece.body]), vector(piece.centre)))
         world.reaches[index] = travel(world, piece, i64(0), world.width)
-        if piece.body > 0 and len(nodes) > 0:
-            _survey_scene(world, index, nodes, obstacles, vertices, rules)
+        world.strays[index] = _strays(world, piece, world.reaches[index])
+        if world.bodies[piece.body].moves and len(tables[0]) > 0:
+            _survey_scene(world, index, tables)
     _survey_self(world)
+    world.is_surveyed = not (world.nearest_only or world.has_doubt)
+
+
+@brief_entry
+def survey(
+    memory: np.ndarray, tables: Tables, q: np.ndarray, width: np.ndarray, radius: float
+) -> int:
+    """Find the near pairs of the box q ± width; return their count, or -1 if they do not fit.
+
+    With a positive `radius`, keep just the nearest of the pairs that are closer than that.
+    """
+    world = memory[0]
+    same = world.is_surveyed and radius == 0.0 and world.horizon < 0.0
+    same &= world.standoff == STANDOFF_ALLOWED
+    for joint in range(world.dof):
+        same &= world.q[joint] == q[joint] and world.width[joint] == abs(width[joint])
+        world.q[joint], world.width[joint] = q[joint], abs(width[joint])
+    world.radius, world.nearest_only, world.work = radius, radius > 0.0, 0.0
+    if not same:
+        survey_box(world, tables, 0.0, -1.0)
+    for index in range(world.near_count if same else 0):
+        set_floor(world.near[index], (1.0, 0.0, -1.0, 0.0))
     return -1 if world.overflow else world.near_count

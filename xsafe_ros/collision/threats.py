@@ -8,10 +8,10 @@ from xsafe_ros.collision.vectors import as_frame, cross, dot, put, row, scale, s
 
 
 @kernel
-def find_threats(world: Record, pair: Record) -> int:
+def find_threats(world: Record, pair: Record, least: float) -> int:
     """Count the vertices of a that may cross the plane in the box, and list the first of them.
 
-    The plane stands the margin off obstacle b. With no such vertex, the whole box is free.
+    The plane stands `least` off obstacle b. With no such vertex, the whole box is free.
     """
     normal, frame = vector(pair.normal), as_frame(world.frames[pair.a.body])
     top = row(world.vertices, lowest_vertex(world, pair.b, world.frames, scale(normal, -1.0)))
@@ -28,7 +28,7 @@ def find_threats(world: Record, pair: Record) -> int:
         )
         world.effects[joints, 3] = lift
         joints, index = joints + 1, body.parent
-    needed = pair.plane + pair.margin + pair.a.radius + pair.b.radius - dot(normal, frame[3])
+    needed = pair.plane + least + pair.a.radius + pair.b.radius - dot(normal, frame[3])
     needed += 0.5 * pair_motion(world, pair, world.width)[3]
     up, count = unrotate(frame, normal), 0
     for index in range(pair.a.start, pair.a.start + pair.a.count):

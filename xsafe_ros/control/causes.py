@@ -43,6 +43,11 @@ class Key(str, Enum):
     BAD_SCENE = "bad_scene", Level.ERROR, Effect.STOPS_ALL
     CORRECTED = "corrected", Level.OK
     BRAKING = "braking", Level.OK
+    WAITING_FOR_ARM = "waiting_for_arm", Level.OK
+    YIELDING = "yielding", Level.OK
+    MAKING_ROOM = "making_room", Level.OK
+    PAUSED = "paused", Level.OK
+    STARTING = "starting", Level.OK
     DEADLOCK = "deadlock", Level.OK
     GRIPPER_BLOCKED = "gripper_blocked", Level.OK
     FALLBACK_REQUESTED = "fallback_requested", Level.OK

@@ -3,6 +3,7 @@
 import math
 import traceback
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,25 @@ from xsafe_ros.collision.world import Clearance
 from xsafe_ros.control.causes import Cause, Effect, Key
 from xsafe_ros.control.grippers.group import Grippers
 from xsafe_ros.control.limits import StepLimits
-from xsafe_ros.control.modes import HARD_STOP, Following, Holding, Mode, Retreating, Returning
+from xsafe_ros.control.modes import (
+    HARD_STOP,
+    BackingOff,
+    Following,
+    Holding,
+    Mode,
+    Retreating,
+    Returning,
+)
 from xsafe_ros.control.motion import Motion, Verdict
+from xsafe_ros.control.motion.measured import MeasuredArm
+from xsafe_ros.control.motion.room import RoomMaker
 from xsafe_ros.control.motion.step_probe import StepProbe
+from xsafe_ros.control.motion.stops import Stops
 from xsafe_ros.control.motion.tool_speed import Tools
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
-from xsafe_ros.control.targets import Target, target_from_arrays
+from xsafe_ros.control.targets import Target, admission, target_from_arrays
+from xsafe_ros.control.targets.conventions import Convention, PolicySettings
 from xsafe_ros.control.targets.policy import Policy
 from xsafe_ros.control.watchdogs import Watchdog
 from xsafe_ros.control.watchdogs.driver_hold import Backlog, DriverHold
@@ -30,6 +43,8 @@ from xsafe_ros.model.shapes import Shape
 from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.result import Status
 
+SETTLING_LAGS = 3.0  # times its lag that a soft servo takes to come to rest
+_PAUSED = Cause(Key.PAUSED, "speed_scale is 0")
 _STOPPED = Cause(Key.NOT_ACTIVE, "the filter was stopped")
 
 
@@ -60,26 +75,39 @@ class Controller:
         watchdogs: Asked in every tick, after the arm's own readings have been judged.
     """
 
-    def __init__(self, guard: SafetyFilter, settings: ControlSettings, scene: Scene) -> None:
+    def __init__(
+        self,
+        guard: SafetyFilter,
+        settings: ControlSettings,
+        scene: Scene,
+        policy: PolicySettings | None = None,
+    ) -> None:
         self.guard = guard
         self.scene = scene
+        self.convention = Convention(guard.robot, policy or PolicySettings())
         self.joint_states = JointStates(guard.robot, settings)
         self.driver_hold = DriverHold()
         self.backlog = Backlog()
         self.probe = StepProbe(guard)
         self.watchdogs: list[Watchdog] = [lambda now: self.scene.fault(now, self.settings)]
-        self._tools = Tools(guard.robot, settings.tool_links)
+        self._world = guard.world(Grippers(guard).ranges)
+        self._stops = Stops(self._world, Tools(guard.robot, settings.tool_links))
+        self._arm = MeasuredArm(self._world.arm.levers())
+        self.settings = settings
         self._retreat: Retreating | None = None
         self.reset()
         self.configure(settings)
-        self._grippers.warm_up()
+        self._stops.warm_up()
 
     def configure(self, settings: ControlSettings) -> None:
         """Take on new settings, and those of the guard."""
         self._limits = StepLimits.of(self.guard.robot, settings, self.guard.settings)
         self.settings = self.joint_states.settings = settings
-        if self._motion:
-            self._motion.limits = self._limits
+        self._stops.configure(self._limits)
+        self._arm.is_guarded, self._grippers.squeeze = (
+            settings.guard_measured_arm,
+            settings.gripper_squeeze,
+        )
         self._policy.replan()  # what was planned for the old limits would overshoot under new ones
         self.mode.successor = None
 
@@ -92,6 +120,10 @@ class Controller:
         self._policy = Policy()
         self._footing = Footing(self.joint_states, self.driver_hold)
         self._grippers = Grippers(self.guard)
+        self._grippers.squeeze = self.settings.gripper_squeeze
+        self._room = RoomMaker(self.guard, self._grippers)
+        self._arm.restart()
+        self.joint_states.plausibility.forgive()
         self._following = Following(self.guard, self._policy, self._grippers, self.probe)
         self._time = self._ticked_at = -math.inf
 
@@ -105,11 +137,11 @@ class Controller:
         motion = self._motion
         return motion.q if motion else self.joint_states.arm
 
-    def clearance(self) -> Clearance:
-        """The distance and names of the nearest pair at `pose`. Never raises."""
+    def clearance(self, measured: bool = False) -> Clearance:
+        """The nearest pair at `pose`, or at the measured pose, and its distance. Never raises."""
         try:
-            if (q := self.pose) is not None:
-                return self.guard.clearance(q, self._grippers.ranges)
+            if (q := self.joint_states.arm if measured else self.pose) is not None:
+                return self.guard.world(self._grippers.ranges).clearance(q)
         except Exception as error:  # the status asks outside a tick, and must not end the node
             self._give_up(error)
         return Clearance(math.nan, None)
@@ -126,6 +158,7 @@ class Controller:
             self._policy.drop()
         elif self._motion and measured is not None and measured is not before:
             self._footing.tracking.observe(now, measured, self._motion.q, limit)
+            self._arm.observe(now, measured, self._world.least_margin)
 
     def set_target(
         self,
@@ -133,23 +166,34 @@ class Controller:
         positions: ArrayLike,
         times: ArrayLike | None = None,
         names: Sequence[str] | None = None,
+        stamp: float | None = None,
     ) -> None:
         """Follow a point, or rows of points that are due `times` seconds from now.
 
         A malformed target raises nothing: the arm holds with `bad_target` until a good one comes.
+
+        Args:
+            stamp: With `use_target_stamps`, the time that `times` count from instead.
         """
         try:
-            self.receive_target(now, target_from_arrays(self.guard.robot, names, positions, times))
+            target = target_from_arrays(self.guard.robot, names, positions, times, self.convention)
         except InputError as error:
             self.refuse_target(str(error))
+        else:
+            self.receive_target(now, target, stamp)
 
     def set_obstacles(self, now: float, shapes: Iterable[Shape]) -> None:
         """Replace those of the last call. Bad ones hold the arm with `bad_scene`."""
         self.scene.put("program", shapes, received_at=now)
 
-    def receive_target(self, now: float, target: Target) -> None:
+    def receive_target(self, now: float, target: Target, stamp: float | None = None) -> None:
+        """As `set_target`, for one that has been checked, and is in the robot's units."""
         self._note_time(now)
-        self._policy.receive(now, target)
+        try:
+            if admitted := self._admitted(now, target, stamp):
+                self._policy.receive(admitted, self._limits)
+        except InputError as error:
+            self.refuse_target(str(error))
 
     def refuse_target(self, problem: str) -> None:
         """Hold, for a malformed target, until a good one comes."""
@@ -192,11 +236,45 @@ class Controller:
             self._motion.halt()
             return self._report(self._motion, Verdict.CLEAR, Status.HELD, cause)
 
+    def _admitted(self, now: float, target: Target, stamp: float | None) -> Target | None:
+        """None if it depends on a pose that is not known yet."""
+        robot, settings, q, measured = (
+            self.guard.robot,
+            self.settings,
+            self.pose,
+            self.joint_states.arm,
+        )
+        kind = self.convention.settings.action_type
+        if kind != "absolute" or (settings.shortest_turn and np.isinf(robot.upper).any()):
+            if q is None or measured is None:
+                return None
+            last = self._policy.last_target(q, settings.max_tracking_error)
+            if (
+                kind == "relative_to_command"
+                and self.mode.following
+                and self._following.is_correcting
+            ):
+                last = q  # or the moves would pile up behind an obstacle
+            target = admission.absolute(target, self.convention, measured, last, q)
+        if settings.shortest_turn and q is not None:
+            target = admission.the_short_way(robot, target, q, self.joint_states.positions(now))
+        if settings.max_target_excess:
+            judged = replace(target, arm=None) if kind == "velocity" else target
+            admission.check_limits(robot, judged, settings.max_target_excess)
+        if settings.use_target_stamps and stamp is not None:
+            target = admission.from_now(target, now - stamp, settings)
+        return target
+
+    def _start_at(self, pose: np.ndarray) -> None:
+        self._motion = Motion(self.guard, self._stops, self._arm, pose)
+        self._arm.restart()
+
     def _judge(self, now: float) -> tuple[Cause | None, np.ndarray | None]:
         """The first reason to hold; and the reading, if that is frozen and all else is well."""
         fault, start = self._footing.judge(now, self._motion)
         if start is not None:
-            self._motion = Motion(self.guard, self._limits, self._tools, start)
+            self._start_at(start)
+        self._world.set_offset(None if fault else self._arm.offset)
         others = [cause for watchdog in self.watchdogs if (cause := watchdog(now))]
         frozen = fault and fault.key is not Key.DRIVER_HOLD and self._footing.tracking.may_be_frozen
         # A mere pause must not hide a fault that stops everything.
@@ -211,30 +289,47 @@ class Controller:
         elif self._retreating:
             self._policy.drop()
         if motion := self._motion:
-            self._policy.expire(now, self.settings, motion.q)
-            hold = fault or self._policy.absence
+            self._policy.expire(self.settings, motion.q)
+            hold, paused = fault or self._policy.absence, not self.settings.speed_scale
             if hold and Effect.HALTS_GRIPPER in hold.key.effect:
                 self._grippers.halt()
-            self._grippers.move(now, motion, None if fault else self._policy)
+            self._grippers.move(now, motion, None if fault or paused else self._policy)
 
     def _next_mode(self, fault: Cause | None, frozen_at: np.ndarray | None) -> Mode:
         if fault:
             return Holding(fault) if frozen_at is None else Returning(fault, frozen_at)
         if retreat := self._retreating:
             return retreat
-        if self._policy.absence:
-            return Holding(self._policy.absence)
-        return self.mode.successor or self._following
+        hold = self._policy.absence or (None if self.settings.speed_scale else _PAUSED)
+        if hold and (hold is _PAUSED or hold.key.effect):
+            return Holding(hold)
+        if (detour := self.mode.successor) and not (hold and detour.following):
+            return detour
+        assert self._motion
+        if room := self._room.look(self._time, self._motion, self._arm.offset):
+            return BackingOff(*room, None if hold else self._following)
+        return Holding(hold) if hold else self._following
 
     def _run(self, mode: Mode) -> Tick:
         """Propose, prove, report."""
-        self.mode, motion, ranges = mode, self._motion, self._grippers.ranges
+        self.mode, motion, ranges, settings = (
+            mode,
+            self._motion,
+            self._grippers.ranges,
+            self.settings,
+        )
         if not mode.following:
             self._following.deadlock.clear()
         if motion is None:
             return Tick(None, {}, Status.HELD, mode.cause if isinstance(mode, Holding) else None)
         goal = mode.propose(motion, self.settings)
-        verdict = motion.brake(ranges) if goal is None else motion.steer(goal, ranges)
+        if goal is None:
+            verdict = motion.brake(ranges)
+        else:
+            lag = settings.perception_delay + max(settings.arm_lag, SETTLING_LAGS * self._arm.lag)
+            verdict = motion.steer(goal, ranges, self._time + lag)
+        self._arm.note_command(self._time, motion.q)
+        self.joint_states.plausibility.command = motion.q
         return self._report(motion, verdict, *mode.conclude(self._time, motion, verdict))
 
     def _report(self, motion: Motion, verdict: Verdict, state: Status, cause: Cause | None) -> Tick:
@@ -253,6 +348,7 @@ class Controller:
             if self._motion:
                 self._footing.tracking.lose(Cause(Key.STALE_JOINT_STATE, "the clock jumped back"))
         self._time = now
+        self._policy.note_time(now, self.settings.speed_scale)
 
     @property
     def _retreating(self) -> Retreating | None:

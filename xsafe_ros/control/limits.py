@@ -1,32 +1,16 @@
-"""Joint limits on a step, and the arithmetic of stopping in whole ticks.
-
-A step is the move of one tick. Its *pace* is its size in units of the largest change that the
-acceleration limits allow in a tick, so braking takes one off the pace every tick. Distances in
-the same unit are called *spans*.
-"""
+"""Joint limits on a step. `pacing` explains the units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xsafe_ros.control.pacing import ROUNDING, stopping_pace
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.safeguard.settings import FilterSettings
 
-ROUNDING = 1 + 1e-9  # a ratio to a limit that is no larger than this is within the limit
-
-
-def stopping_span(pace: float) -> float:
-    """The span of a step at `pace` and of all the braking steps after it."""
-    whole = math.floor(pace)
-    return (whole + 1) * (pace - whole / 2)
-
-
-def stopping_pace(span: float) -> float:
-    """The highest pace that stops within `span`: the inverse of `stopping_span`."""
-    whole = math.floor((math.sqrt(1 + 8 * span) - 1) / 2)
-    return span / (whole + 1) + whole / 2
+_SPARING, _RAMPS = 0.8, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +22,37 @@ class StepLimits:
         step: Largest move of each joint.
         change: Largest difference of each joint's move from that of the tick before.
         tool_step: Largest move of a tool link, in metres.
+        jerk: Largest difference of each joint's change from that of the tick before.
+        ramp: The ticks in which every joint can reach its full change; 0 with no jerk limit.
+        scale: How much slower than its own times a chunk is played.
     """
 
     period: float
     step: np.ndarray
     change: np.ndarray
     tool_step: float
+    jerk: np.ndarray
+    ramp: float
+    scale: float
 
     @staticmethod
     def of(robot: Robot, control: ControlSettings, safeguard: FilterSettings) -> "StepLimits":
         period = 1 / control.rate
         rated = [robot.joints[name].velocity or np.inf for name in robot.joint_names]
         velocity = np.minimum(control.for_each_joint("max_velocity", robot.dof), rated)
-        return StepLimits(
-            period,
-            np.minimum(velocity * period, safeguard.for_each_joint("max_step", robot.dof)),
-            control.for_each_joint("max_acceleration", robot.dof) * period**2,
-            control.max_tool_speed * period,
+        step = np.minimum(velocity * period, safeguard.for_each_joint("max_step", robot.dof))
+        change = control.for_each_joint("max_acceleration", robot.dof) * period**2
+        jerk = control.for_each_joint("max_jerk", robot.dof) * period**3
+        jerk[jerk == 0] = np.inf
+        ramp = float((change / jerk).max())
+        scale = control.speed_scale or 1.0  # a pause follows nothing, but may still retreat
+        tool_step = scale * control.max_tool_speed * period
+        # A change can swing from one limit to the other; a jerk limit beyond that never binds.
+        return StepLimits(period, scale * step, change, tool_step, jerk, ramp * (ramp > 0.5), scale)
+
+    def of_joints(self, joints: list[int]) -> "StepLimits":
+        return replace(
+            self, step=self.step[joints], change=self.change[joints], jerk=self.jerk[joints]
         )
 
     def span(self, move: np.ndarray) -> float:
@@ -65,7 +63,18 @@ class StepLimits:
         """How many times its speed limit the fastest joint moves."""
         return max(map(abs, (step / self.step).tolist()))
 
+    def stopping_pace(self, span: float) -> float:
+        """The highest pace to ask for with `span` left to stop in."""
+        if not self.ramp:
+            return stopping_pace(span)
+        # Allow for the time that a change takes to build up, and leave some of it for corrections.
+        delay = _SPARING * (_RAMPS * self.ramp + 1.0)
+        return max(
+            math.sqrt(delay**2 + 2 * _SPARING * span) - delay, min(span, 0.25 / max(self.ramp, 1.0))
+        )
+
     def approach(self, move: np.ndarray) -> np.ndarray:
         """The longest step along `move` that can stop at its end; `move` itself if it can."""
         span = self.span(move)
-        return move if span <= ROUNDING else move * (stopping_pace(span) / span)
+        pace = self.stopping_pace(span)
+        return move if span <= pace * ROUNDING else move * (pace / span)

@@ -20,6 +20,11 @@ from xsafe_ros.safeguard.result import Status
 _BRAKING = Cause(Key.BRAKING, "slowing or stopped before an obstacle or a joint limit")
 _RETREATING = Cause(Key.FALLBACK_REQUESTED, "retreating to the centre of the local polytope")
 _BACKING_OFF = Cause(Key.DEADLOCK, "backing off, to open a way to the target")
+_PATIENT = {
+    Verdict.YIELDED: (Key.YIELDING, "'{1}' could reach {0} before the arm is at rest"),
+    Verdict.WAITED: (Key.WAITING_FOR_ARM, "on its way to the command, {0} would pass too near {1}"),
+}
+_LOOK_PERIOD = 0.05  # s between two looks at whether a grip is in the way
 HARD_STOP = Cause(
     Key.HARD_STOP, "an obstacle is inside the braking distance; the acceleration limit was broken"
 )
@@ -32,7 +37,7 @@ class Mode:
 
     Attributes:
         following: Whether the mode follows a target.
-        successor: The mode for the next tick that follows a target, if it is not `Following`.
+        successor: The mode for the next tick, unless a fault or a retreat comes first.
     """
 
     following = False
@@ -77,11 +82,12 @@ class Following(Mode):
     ) -> None:
         self.deadlock = Deadlock(guard)
         self._guard, self._policy, self._grippers, self._probe = guard, policy, grippers, probe
-        self._correcting = False
+        self.is_correcting = False
+        self._looked_at = -np.inf
 
     def wish(self, motion: Motion, settings: ControlSettings) -> np.ndarray:
         # While the filter corrects, the chunk runs on: it may lead away from the obstacle again.
-        leashed = not (self._correcting or settings.report_only)
+        leashed = not (self.is_correcting or settings.report_only)
         return self._policy.arm_goal(motion, settings, leashed)
 
     def propose(self, motion: Motion, settings: ControlSettings) -> np.ndarray:
@@ -96,34 +102,44 @@ class Following(Mode):
 
     def conclude(self, now: float, motion: Motion, verdict: Verdict) -> Report:
         (state, cause), withheld = self.finding, self._grippers.cause
-        self._correcting = cause is not None or (verdict is Verdict.SLOWED and motion.at_rest)
+        self.successor = None
+        if verdict in _PATIENT:  # that passes by itself, so the path is kept and nothing is stuck
+            self.is_correcting = False
+            self.deadlock.clear()
+            key, text = _PATIENT[verdict]
+            return Status.MASKED, Cause(
+                key, text.format(*motion.culprit or ("the arm", "an obstacle"))
+            )
+        self.is_correcting = cause is not None or (verdict is Verdict.SLOWED and motion.at_rest)
         if cause is None:
             cause = _BRAKING if verdict is Verdict.SLOWED else withheld
             state = Status.MASKED if cause else state
         elif withheld:
             cause = cause._replace(detail=f"{cause.detail}; {withheld.detail}")
-        self.successor = None
-        if self.deadlock.watch(now, motion.q, self._aim, self._correcting, self._patience):
-            via = self.deadlock.way_out(motion.q, self._aim, self._grippers.ranges)
-            self.successor = None if via is None else BackingOff(self, via)
+        if self.is_correcting and not 0 <= now - self._looked_at < _LOOK_PERIOD:
+            self._looked_at = now
+            self._grippers.give_way(now, motion, self._aim)
+        self.deadlock.watch(now, motion.q, self._aim, self.is_correcting, self._patience)
+        if (via := self.deadlock.search(self._grippers.ranges)) is not None:
+            self.successor = BackingOff(via, _BACKING_OFF, self)
         return state, Cause(Key.DEADLOCK, cause.detail) if cause and self.deadlock.stuck else cause
 
 
 class BackingOff(Mode):
-    """Leaves a deadlock for a place from which the way to the target is more open."""
+    """Makes a short move of the filter's own: out of a deadlock, or to make room."""
 
-    following = True
-
-    def __init__(self, then: Following, via: np.ndarray) -> None:
-        self._then, self._via = then, via
+    def __init__(self, via: np.ndarray, cause: Cause, then: Following | None) -> None:
+        self.following = then is not None
+        self._via, self._cause, self._then = via, cause, then
 
     def propose(self, motion: Motion, settings: ControlSettings) -> np.ndarray:
-        self._then.wish(motion, settings)  # a chunk runs on meanwhile
+        if self._then:
+            self._then.wish(motion, settings)  # a chunk runs on meanwhile
         return _towards(motion, self._via)
 
     def conclude(self, now: float, motion: Motion, verdict: Verdict) -> Report:
         self.successor = None if motion.at_rest or verdict is Verdict.HARD_STOP else self
-        return Status.FALLBACK, _BACKING_OFF
+        return Status.FALLBACK, self._cause
 
 
 class Retreating(Mode):
@@ -139,7 +155,7 @@ class Retreating(Mode):
     def propose(self, motion: Motion, settings: ControlSettings) -> np.ndarray | None:
         if self._goal is None and motion.at_rest:
             self._before = self._clearance(motion)
-            self._goal = self._guard.retreat(motion.q, self._grippers.ranges)
+            self._goal = self._guard.retreat(motion.q, self._grippers.by_name)
         return None if self._goal is None else _towards(motion, self._goal)
 
     def conclude(self, now: float, motion: Motion, verdict: Verdict) -> Report:
@@ -156,7 +172,7 @@ class Retreating(Mode):
         self._reply(success, message)
 
     def _clearance(self, motion: Motion) -> str:
-        return f"{self._guard.clearance(motion.q, self._grippers.ranges).distance:.5f}"
+        return f"{self._guard.clearance(motion.q, self._grippers.by_name).distance:.5f}"
 
 
 def _towards(motion: Motion, goal: np.ndarray) -> np.ndarray:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from xsafe_ros.control.causes import Cause
 from xsafe_ros.control.controller import Controller, Tick
 from xsafe_ros.control.modes import Holding, Mode
-from xsafe_ros.control.motion import Motion
 from xsafe_ros.control.watchdogs.footing import Footing
 from xsafe_ros.safeguard.result import Status
 
@@ -29,9 +30,13 @@ class Observer(Controller):
     def _judge(self, now: float) -> tuple[Cause | None, None]:
         self._footing = Footing(self.joint_states, self.driver_hold)  # there is no command to track
         if (measured := self.joint_states.arm) is not None:
-            self._motion = Motion(self.guard, self._limits, self._tools, measured)
+            self._start_at(measured)
         faults = (watchdog(now) for watchdog in (self.joint_states.fault, *self.watchdogs))
         return next(filter(None, faults), None), None
+
+    def _next_mode(self, fault: Cause | None, frozen_at: np.ndarray | None) -> Mode:
+        hold = fault or self._policy.absence
+        return Holding(hold) if hold else self._following
 
     def _run(self, mode: Mode) -> Tick:
         self.mode = mode

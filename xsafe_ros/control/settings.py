@@ -29,6 +29,20 @@ class ControlSettings(Settings):
         per_joint=True,
         live=True,
     )
+    max_jerk: float | tuple[float, ...] = parameter(
+        0.0,
+        "Jerk limit of a joint, which lengthens the braking distance; 0 is off.",
+        unit="rad/s³ or m/s³",
+        limits=(0.0, 1e9),
+        per_joint=True,
+        live=True,
+    )
+    speed_scale: float = parameter(
+        1.0,
+        "Follow the same path this much slower. 0 is a pause that keeps the target.",
+        limits=(0.0, 1.0),
+        live=True,
+    )
     max_tool_speed: float = parameter(
         0.7,
         "Speed limit of the tool links. An xArm faults above about 1 m/s.",
@@ -48,11 +62,50 @@ class ControlSettings(Settings):
         limits=(0.001, 10.0),
         live=True,
     )
+    max_target_excess: float = parameter(
+        0.5,
+        "Refuse a target that is this far beyond a joint's limit; 0 clips every target instead.",
+        unit="rad or m",
+        limits=(0.0, 1000.0),
+        live=True,
+    )
+    shortest_turn: bool = parameter(
+        False, "A continuous joint goes to its target the short way round.", live=True
+    )
+    use_target_stamps: bool = parameter(
+        False, "A target's times count from its header stamp, and not from its receipt.", live=True
+    )
     deadlock_time: float = parameter(
         0.5,
         "Report a deadlock, and back off if that helps, after being stuck this long; 0 is off.",
         unit="s",
         limits=(0.0, 3600.0),
+        live=True,
+    )
+    guard_measured_arm: bool = parameter(
+        True,
+        "Keep half the margin for an arm that lags or sags, and not only for its commands.",
+        live=True,
+    )
+    gripper_squeeze: float = parameter(
+        0.03,
+        "The share of its range by which a gripper that has to give way stays commanded past "
+        "what it grips.",
+        limits=(0.0, 1.0),
+        live=True,
+    )
+    arm_lag: float = parameter(
+        0.02,
+        "How long after its command the arm is at rest, at least. Used for objects that move.",
+        unit="s",
+        limits=(0.0, 10.0),
+        live=True,
+    )
+    perception_delay: float = parameter(
+        0.0,
+        "How old the pose of an object with a max_speed can be when it arrives.",
+        unit="s",
+        limits=(0.0, 10.0),
         live=True,
     )
     max_tracking_error: float = parameter(

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xsafe_ros.control.targets.conventions import Units
 from xsafe_ros.errors import InputError, ParameterError
-
-RELATIVE = (None, "measured", "command")
 
 
 class ActionFormat:
-    """A position is `base + offset + scale * entry`. The base is zero unless actions are relative.
+    """The entries of an action that are joints, and their `Units`.
 
     Args:
         low, high: The bounds of an action, (width,) or for a chunk (rows, width).
@@ -27,18 +26,11 @@ class ActionFormat:
         scale: ArrayLike,
         offset: ArrayLike,
     ) -> None:
-        if relative not in RELATIVE:
-            raise ParameterError(f"relative must be one of {RELATIVE}, not {relative!r}")
-        self.relative = relative
         self._shape, self._dtype = low.shape, low.dtype
         self._entries = _checked_entries(entries, dof, low.shape[-1])
         self._low, self._high = (np.atleast_2d(bound)[:, self._entries] for bound in (low, high))
-        self._scale, self._offset = (
-            _per_joint("scale", scale, dof),
-            _per_joint("offset", offset, dof),
-        )
-        if not self._scale.all():
-            raise ParameterError("scale must not be zero")
+        self._units = Units(dof, scale, offset, relative)
+        self.base = self._units.base
 
     def rows(self, action: ArrayLike) -> np.ndarray:
         """A (rows, width) copy, with the joints' entries clipped as an environment would."""
@@ -54,26 +46,18 @@ class ActionFormat:
         rows[:, self._entries] = np.clip(rows[:, self._entries], self._low, self._high)
         return rows
 
-    def base(self, measured: np.ndarray, command: np.ndarray) -> np.ndarray | float:
-        if self.relative is None:
-            return 0.0
-        return measured if self.relative == "measured" else command
-
     def positions(self, row: np.ndarray, base: np.ndarray | float) -> np.ndarray:
-        return base + self._offset + self._scale * row[self._entries]
+        return self._units.positions(row[self._entries], base)
 
     def write(self, row: np.ndarray, base: np.ndarray | float, positions: np.ndarray) -> None:
-        row[self._entries] = self._values(base, positions)
+        row[self._entries] = self._units.values(positions, base)
 
     def can_express(self, index: int, base: np.ndarray | float, positions: np.ndarray) -> bool:
         """Whether row `index` holds these positions unclipped. Clipping would bend the move."""
-        values = self._values(base, positions).astype(self._dtype)
+        values = self._units.values(positions, base).astype(self._dtype)
         return bool(
             ((values >= self._low[index] - 1e-9) & (values <= self._high[index] + 1e-9)).all()
         )
-
-    def _values(self, base: np.ndarray | float, positions: np.ndarray) -> np.ndarray:
-        return (positions - base - self._offset) / self._scale
 
 
 def _checked_entries(entries: Sequence[int] | None, dof: int, width: int) -> list[int]:
@@ -84,10 +68,3 @@ def _checked_entries(entries: Sequence[int] | None, dof: int, width: int) -> lis
     if len(entries) != dof or len(set(entries) & set(range(width))) != dof:
         raise ParameterError(f"entries must be {dof} different indices below {width}: {entries}")
     return [int(entry) for entry in entries]
-
-
-def _per_joint(name: str, value: ArrayLike, dof: int) -> np.ndarray:
-    array = np.asarray(value, dtype=float)
-    if array.shape not in ((), (dof,)) or not np.isfinite(array).all():
-        raise ParameterError(f"{name} must be one finite number, or {dof} of them, not {value!r}")
-    return np.full(dof, array)

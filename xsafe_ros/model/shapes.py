@@ -23,6 +23,7 @@ from xsafe_ros.model.readers.files import Locator
 WORLD = "world"
 MAX_LENGTH = 1000.0  # m; a larger size or coordinate is a mistake of units
 MAX_VERTICES = 1_000_000  # of a mesh
+_EXTRAS = {"padding": MAX_LENGTH, "margin": 0.5, "max_speed": 20.0}  # with their limits
 
 ShapeT = TypeVar("ShapeT", bound="Shape")
 
@@ -48,6 +49,8 @@ class Shape(ABC):
         padding: Grows the shape on every side, to allow for perception error.
         may_touch: Links and objects, by name or glob, that are not checked against this shape.
         rests_on: Objects, by name or glob, that this shape may meet with no margin but not enter.
+        margin: The distance to keep from this shape, in place of the filter's `margin`.
+        max_speed: How fast any point of it can move, in m/s. Only the control loop heeds it.
     """
 
     name: str
@@ -58,13 +61,18 @@ class Shape(ABC):
     padding: float = 0.0
     may_touch: Sequence[str] = ()
     rests_on: Sequence[str] = ()
+    margin: float | None = None
+    max_speed: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
             raise SceneError(f"an object's name must be text and not empty, not {self.name!r}")
         self._check_pose()
-        if self.padding is not Shape.padding:  # the default needs no check
-            self._check_length("padding", allow_zero=True)
+        for field, most in _EXTRAS.items():
+            if getattr(self, field) is not getattr(Shape, field):  # the default needs no check
+                self._check_length(field, allow_zero=True)
+                if getattr(self, field) > most:
+                    raise self._error(field, f"is {getattr(self, field):g}; the limit is {most:g}")
         self._check_names("may_touch")
         self._check_names("rests_on")
         self._check_dimensions()

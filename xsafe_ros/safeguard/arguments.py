@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xsafe_ros.collision.arm import Range, Ranges
+from xsafe_ros.collision.world import Range, Ranges
 from xsafe_ros.errors import InputError, suggestion
 from xsafe_ros.model.robot import Robot
 
@@ -57,8 +57,8 @@ def target_rows(robot: Robot, values: ArrayLike) -> np.ndarray:
     return array
 
 
-def joint_ranges(robot: Robot, names: list[str], given: OtherJoints | None) -> Ranges:
-    """The range of each named joint: as given, or its whole range."""
+def joint_ranges(robot: Robot, given: OtherJoints | None) -> Ranges:
+    """The range of each unfiltered joint: as given, or its whole range."""
     given = {} if given is None else given
     if not isinstance(given, Mapping):
         raise InputError(f"other_joints must map joint names to positions, not be {given!r}")
@@ -66,8 +66,8 @@ def joint_ranges(robot: Robot, names: list[str], given: OtherJoints | None) -> R
         if name not in robot.other_joint_names:
             raise InputError(f"other_joints names '{name}', {_why_not_other(robot, name)}")
     return tuple(
-        _given_range(name, given[name]) if name in given else _whole_range(robot, name)
-        for name in names
+        _given_range(name, given[name]) if name in given else whole_range(robot, name)
+        for name in robot.other_joint_names
     )
 
 
@@ -91,10 +91,19 @@ def _given_range(name: str, value: float | tuple[float, float]) -> Range:
     return low, high
 
 
-def _whole_range(robot: Robot, name: str) -> Range:
+def whole_range(robot: Robot, name: str) -> Range:
     joint = robot.joints[name]
     if math.isfinite(joint.upper - joint.lower):
         return joint.lower, joint.upper
     if joint.prismatic:
         raise InputError(f"joint '{name}' has no limits, so other_joints must give its position")
-    return -math.pi, math.pi
+    # It may have made any number of turns, and after each a geared mimic is somewhere else.
+    low, high = -MAX_POSITION, MAX_POSITION
+    mimics = [each for each in robot.joints.values() if each.driver == name and each.multiplier]
+    if all(not each.prismatic and float(each.multiplier).is_integer() for each in mimics):
+        return -math.pi, math.pi
+    for each in mimics:
+        if each.lower < each.upper:
+            ends = sorted((end - each.offset) / each.multiplier for end in (each.lower, each.upper))
+            low, high = max(low, ends[0]), min(high, ends[1])
+    return (low, high) if low <= high else (-MAX_POSITION, MAX_POSITION)

@@ -68,7 +68,7 @@ class ConstrainedStepper:
     def retreat(self, q: np.ndarray) -> np.ndarray:
         if self._ask(q[None])[0]:
             return self._stepper.retreat(q)
-        if self._world.survey(q, self._width, self._stepper.settings.margin) < 0:
+        if self._world.survey(q, self._width) < 0:
             return q  # pairs were left out, so no proof would hold
         polytope = self.polytope(q, q, self._stepper.settings.step_budget)
         return self._allowed(q, chebyshev_step(polytope)) if len(polytope.offsets) else q
@@ -100,7 +100,7 @@ class ConstrainedStepper:
 
     def _allowed(self, q: np.ndarray, step: np.ndarray) -> np.ndarray:
         """The end of the part of a step that is proved free and not seen to violate."""
-        step = step * self._world.prove(step)
+        step = step * self._world.free_fraction(q, q + step)
         end = q + step * self._good_share(q, step)
         end = np.clip(end, np.minimum(q, self._limits[0]), np.maximum(q, self._limits[1]))
         return q if self._ask(end[None])[0] else end

@@ -1,12 +1,14 @@
 """Notices an arm that is stuck at an obstacle, and frees it with the Chebyshev fallback."""
 
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xsafe_ros.collision.world import Ranges
 from xsafe_ros.errors import InputError
-from xsafe_ros.safeguard.arguments import OtherJoints, configuration, target_rows
+from xsafe_ros.safeguard.arguments import OtherJoints, configuration, joint_ranges, target_rows
 from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.result import FilterResult, Status
 
@@ -33,52 +35,65 @@ class Deadlock:
         self._guard = guard
         self._anchor: np.ndarray | None = None
         self._since = self._planned = 0.0
+        self._search: Iterator[np.ndarray | None] | None = None
         self._tried: deque[np.ndarray] = deque(maxlen=_PLACES)
 
     def clear(self) -> None:
         """Start the wait anew, as when there is no target."""
-        self.stuck, self._anchor = False, None
+        self.stuck, self._anchor, self._search = False, None, None
 
-    def watch(self, now: float, q: np.ndarray, aim: np.ndarray, blocked: bool, wait: float) -> bool:
-        """Note a step from q towards `aim`; return whether it is time to look for a way out."""
+    def watch(self, now: float, q: np.ndarray, aim: np.ndarray, blocked: bool, wait: float) -> None:
+        """Note a step from q towards `aim`, and start a `search` when it is time for one."""
         if self._anchor is None and not blocked:
             while self._tried and self._boxes(q - self._tried[-1]) > FORGET_DISTANCE:
                 self._tried.pop()
-            return False
+            return
         if self._anchor is None:
             self._anchor, self._since, self._planned = q.copy(), now, now
         if self._boxes(q - self._anchor) > 1 or (not blocked and self._boxes(aim - q) <= 1):
             self.clear()
-            return False
+            return
         self.stuck = blocked and now - self._since >= wait
-        if not self.stuck or now - self._planned < wait:
-            return False
-        self._planned = now
-        return True
+        if self.stuck and now - self._planned >= wait:
+            self._planned, self._search = now, self._ways_out(q.copy(), aim.copy())
 
-    def way_out(
-        self, q: np.ndarray, aim: np.ndarray, others: OtherJoints | None
-    ) -> np.ndarray | None:
-        """Where to back off to, in a straight and free line; None if the arm should stay."""
-        guard, distance = self._guard, self._boxes(aim - q)
+    @property
+    def is_searching(self) -> bool:
+        return self._search is not None
+
+    def search(self, ranges: Ranges) -> np.ndarray | None:
+        """Do a small part of the search. Its last gives where to back off to, if anywhere."""
+        if self._search is None:
+            return None
+        self._world = self._guard.world(ranges)
+        try:
+            return next(self._search)
+        except StopIteration:
+            self._search = None
+            return None
+
+    def _ways_out(self, q: np.ndarray, aim: np.ndarray) -> Iterator[np.ndarray | None]:
+        distance = self._boxes(aim - q)
         # No way can end a box nearer to a target that is within one.
         if distance <= 1 or any(self._boxes(q - place) <= 1 for place in self._tried):
-            return None
+            return
         # A target inside an obstacle is usually someone leaning on it: ask for much more then.
-        reachable = guard.clearance(aim, others).distance >= 0
+        reachable = self._world.clearance(aim).distance >= 0
         best, least_left = None, distance - max(1.0, 0.0 if reachable else distance / 2)
         centre = q
         for _ in range(MAX_RETREATS):
-            before, centre = centre, guard.retreat(centre, others)
-            if np.array_equal(before, centre) or guard.free_fraction(q, centre, others) < 1:
+            yield None
+            before, centre = centre, self._guard.centre(centre)
+            yield None
+            if np.array_equal(before, centre) or self._world.free_fraction(q, centre) < 1:
                 break
-            left = (1 - guard.free_fraction(centre, aim, others)) * self._boxes(aim - centre)
+            left = (1 - self._world.free_fraction(centre, aim)) * self._boxes(aim - centre)
             if left < least_left:
                 best, least_left = centre, left
         if best is not None:
-            self._tried.append(q.copy())
+            self._tried.append(q)
             self.clear()
-        return best
+            yield best
 
     def _boxes(self, move: np.ndarray) -> float:
         scaled = move / self._guard.settings.max_step
@@ -132,8 +147,9 @@ class DeadlockFilter:
             return action, Status.FALLBACK, f"{DEADLOCK}: backing off"
         (action,), (status,), (cause,) = self.guard.filter(q, target, others)
         self._count += 1
-        if self._deadlock.watch(self._count, q, target, status is not Status.FREE, self._patience):
-            self._via = self._deadlock.way_out(q, target, others)
+        self._deadlock.watch(self._count, q, target, status is not Status.FREE, self._patience)
+        while self._deadlock.is_searching:
+            self._via = self._deadlock.search(joint_ranges(self.guard.robot, others))
             if self._via is not None:
                 boxes = np.abs((self._via - q) / self.guard.settings.max_step).max()
                 self._steps_left = max(int(np.ceil(boxes - 1e-9)), 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xsafe_ros.safeguard.polytope import Polytope
-from xsafe_ros.safeguard.quadratic import minimise
+from xsafe_ros.safeguard.quadratic import nearest_point
 
 # Small enough to cost the ball no radius, and enough to make the centre unique.
 NEARNESS_WEIGHT = 0.02
@@ -18,12 +18,9 @@ def chebyshev_step(polytope: Polytope) -> np.ndarray:
     dof, unit = len(polytope.q), float((polytope.high - polytope.low).max()) / 2
     if unit == 0.0:
         return np.zeros(dof)
-    solution = minimise(
-        weights=np.append(np.full(dof, NEARNESS_WEIGHT), 0.0),
-        slope=np.append(np.zeros(dof), -1.0),
-        rows=np.column_stack([rows, np.ones(len(rows))]),
-        bounds=bounds / unit,
-    )
+    # The projection of a very large ball at q: it trades radius against nearness by that weight.
+    ball = np.append(np.zeros(dof), 1 / NEARNESS_WEIGHT)
+    solution = nearest_point(np.column_stack([rows, np.ones(len(rows))]), bounds / unit, ball)
     if solution is None or not np.all(rows @ solution[:dof] * unit <= bounds):
         return np.zeros(dof)
     return solution[:dof] * unit

@@ -1,14 +1,13 @@
 """SafetyFilter: the public face of the safeguard (the paper's Algorithm 2)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from xsafe_ros.collision.indexed_scene import index_scene
-from xsafe_ros.collision.ranged_world import RangedWorld
-from xsafe_ros.collision.world import Clearance, World
+from xsafe_ros.collision.world import Clearance, Ranges, World
 from xsafe_ros.errors import InputError
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Shape
@@ -17,7 +16,7 @@ from xsafe_ros.safeguard.constraint import ConstrainedStepper, Violation
 from xsafe_ros.safeguard.polytope import Polytope
 from xsafe_ros.safeguard.result import FilterResult, Status
 from xsafe_ros.safeguard.settings import FilterSettings
-from xsafe_ros.safeguard.step import NOT_PASSED, Stepper
+from xsafe_ros.safeguard.step import NOT_PASSED, Correction, Stepper
 
 
 class SafetyFilter:
@@ -49,8 +48,7 @@ class SafetyFilter:
         settings = FilterSettings.from_values(parameters)
         self.robot = robot
         self._scene = index_scene(robot, ())
-        self._world = RangedWorld(robot, robot.joint_names)
-        self._travel_worlds: dict[str, World] = {}
+        self._world = World(robot, settings.margin)
         self._stepper = Stepper(self._world, settings)
         self._corrector: Stepper | ConstrainedStepper = self._stepper
         self._warm_up()
@@ -75,9 +73,15 @@ class SafetyFilter:
             self._stepper.reseed(settings.seed)
             self._corrector.reseed(settings.seed)
 
-    def set_scene(self, shapes: Iterable[Shape]) -> None:
-        """Replace all obstacles. After an error the old scene stays."""
-        self._scene = index_scene(self.robot, shapes)
+    def set_scene(self, shapes: Iterable[Shape], seen: Mapping[str, float] | None = None) -> None:
+        """Replace all obstacles. After an error the old scene stays.
+
+        Args:
+            seen: For the control loop: when the poses of the objects with a `max_speed` were seen.
+        """
+        scene = self._scene
+        same = isinstance(shapes, tuple) and shapes == scene.shapes
+        self._scene = (scene if same else index_scene(self.robot, shapes)).seen_at(seen or {})
 
     def set_constraint(self, violates: Violation | None) -> None:
         """Have `filter`, `polytope` and `retreat` also avoid what a function flags; None ends that.
@@ -101,7 +105,7 @@ class SafetyFilter:
             targets: (dof,) or (n, dof) absolute joint positions.
         """
         start, rows = configuration(self.robot, "q", q), target_rows(self.robot, targets)
-        self._load(self._world, other_joints)
+        self._load(other_joints)
         result = FilterResult(np.empty_like(rows), [], [])
         for index in range(len(rows)):
             action = result.actions[index]
@@ -120,7 +124,7 @@ class SafetyFilter:
         """The local safe polytope. None passes while the arm is inside the margin."""
         start = configuration(self.robot, "q", q)
         end = start if target is None else configuration(self.robot, "target", target)
-        self._load(self._world, other_joints)
+        self._load(other_joints)
         return self._corrector.polytope(start, end)
 
     def last_region(self, q: np.ndarray) -> tuple[Polytope, np.ndarray]:
@@ -133,13 +137,13 @@ class SafetyFilter:
     def retreat(self, q: ArrayLike, other_joints: OtherJoints | None = None) -> np.ndarray:
         """A proved action towards the local polytope's Chebyshev centre; q in free space."""
         start = configuration(self.robot, "q", q)
-        self._load(self._world, other_joints)
+        self._load(other_joints)
         return self._corrector.retreat(start)
 
     def clearance(self, q: ArrayLike, other_joints: OtherJoints | None = None) -> Clearance:
         """The nearest checked pair and its signed distance."""
         at = configuration(self.robot, "q", q)
-        self._load(self._world, other_joints)
+        self._load(other_joints)
         return self._world.clearance(at)
 
     def free_fraction(
@@ -151,13 +155,13 @@ class SafetyFilter:
     ) -> float:
         """The share of a straight segment, of any length, for which the guarantee is proved.
 
-        The margin is taken as `margin + standoff`. Joint limits are not looked at.
+        Each margin is taken `standoff` wider. Joint limits are not looked at.
         """
         start, stop = configuration(self.robot, "q", q), configuration(self.robot, "end", end)
         if not 0.0 <= standoff <= 1.0:
             raise InputError(f"standoff must be from 0 to 1 m, not {standoff}")
-        self._load(self._world, other_joints)
-        return self._world.free_fraction(start, stop, self.settings.margin + standoff)
+        self._load(other_joints)
+        return self._world.free_fraction(start, stop, float(standoff))
 
     def travel_is_free(
         self,
@@ -180,16 +184,44 @@ class SafetyFilter:
     ) -> float:
         """The share of such a move, from its start, for which the guarantee is proved."""
         at = configuration(self.robot, "q", q)
-        ends = [joint_ranges(self.robot, [joint], {joint: value})[0][0] for value in (start, end)]
-        if joint not in self._travel_worlds:
-            self._travel_worlds[joint] = RangedWorld(self.robot, [*self.robot.joint_names, joint])
-        world = self._travel_worlds[joint]
-        self._load(world, other_joints)
-        first, last = (np.append(at, value) for value in ends)
-        return world.free_fraction(first, last, self.settings.margin)
+        names = self.robot.other_joint_names
+        joint_ranges(self.robot, {joint: start})  # which refuses any other joint
+        index = names.index(joint)
+        last = joint_ranges(self.robot, {joint: end})[index][0]
+        joint_ranges(self.robot, other_joints)
+        self._load({**(other_joints or {}), joint: start})
+        return self._world.free_travel(at, index, float(start), last)
 
-    def _load(self, world: World, other_joints: OtherJoints | None) -> None:
-        world.load(self._scene, joint_ranges(self.robot, world.arm.other_joints, other_joints))
+    def world(self, ranges: Ranges) -> World:
+        """For the control loop, which needs no checks: the kernels, with the latest scene."""
+        self._world.load(self._scene, ranges)
+        return self._world
+
+    def step(self, q: np.ndarray, target: np.ndarray, action: np.ndarray) -> Correction:
+        """For the control loop, after `world`: write the action for one target into `action`."""
+        return self._corrector.step(q, target, action)
+
+    def is_free_step(self, q: np.ndarray, end: np.ndarray) -> bool:
+        """For the control loop, after `world`. It shares its survey with a `step` from q."""
+        return not self._stepper.survey(q) or self._world.free_fraction(q, end) == 1
+
+    def centre(self, q: np.ndarray) -> np.ndarray:
+        """For the control loop, after `world`: as `retreat`."""
+        return self._corrector.retreat(q)
+
+    def make_room(self, q: np.ndarray) -> np.ndarray | None:
+        """For the control loop, after `world`: where an arm just inside its margins has them."""
+        return self._stepper.make_room(q)
+
+    def _load(self, other_joints: OtherJoints | None) -> None:
+        ranges = joint_ranges(self.robot, other_joints)
+        for name, carried in self._world.arm.carriers.items():
+            if name not in (other_joints or ()):
+                raise InputError(
+                    f"joint '{name}' carries the filtered joint '{carried}', so filter it too, "
+                    "or give its position or its range in other_joints"
+                )
+        self._world.load(self._scene, ranges)
 
     def _fall_back(self, start: np.ndarray, result: FilterResult) -> None:
         """Spread the fallback step, which is in the first unfinished action, over all of them."""
@@ -200,12 +232,12 @@ class SafetyFilter:
             if len(actions) > 1:
                 # Each part is proved anew: a pair inside the margin may rise and fall on the way.
                 step = (end - start) / (len(actions) - index)
-                share = self._world.free_fraction(start, start + step, self.settings.margin)
+                share = self._world.free_fraction(start, start + step)
                 start = action[:] = start + share * step
             result.statuses.append(Status.FALLBACK)
             result.causes.append(NOT_PASSED)
 
     def _warm_up(self) -> None:
         """Compile or load every kernel now, so that no step has to."""
-        self._load(self._world, dict.fromkeys(self.robot.other_joint_names, 0.0))
+        self._load(dict.fromkeys(self.robot.other_joint_names, 0.0))
         self._stepper.warm_up()

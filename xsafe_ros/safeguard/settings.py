@@ -22,6 +22,13 @@ class FilterSettings(Settings):
         limits=(0.0, 0.5),
         live=True,
     )
+    self_margin: float = parameter(
+        -1.0,
+        "Distance kept between the robot's own links; a negative one stands for margin.",
+        unit="m",
+        limits=(-1.0, 0.5),
+        live=True,
+    )
     correction: str = parameter(
         "ray_mask",
         "What becomes of a blocked step: ray_mask shortens it, slide turns it along the obstacle.",

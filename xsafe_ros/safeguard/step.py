@@ -7,6 +7,7 @@ import numpy as np
 
 from xsafe_ros.collision import memory
 from xsafe_ros.collision.world import World
+from xsafe_ros.model.tips import arm_tips
 from xsafe_ros.safeguard import ray_mask
 from xsafe_ros.safeguard.fallback import chebyshev_step
 from xsafe_ros.safeguard.growth.cuts import cut_blocker
@@ -14,15 +15,17 @@ from xsafe_ros.safeguard.growth.random_lanes import seed_lanes
 from xsafe_ros.safeguard.growth.separating_planes import FAILED, OVER_BUDGET, PASSED, grow
 from xsafe_ros.safeguard.growth.statistical_test import schedule
 from xsafe_ros.safeguard.polytope import REGION, Polytope
+from xsafe_ros.safeguard.quadratic import nearest_point
 from xsafe_ros.safeguard.result import Status
 from xsafe_ros.safeguard.settings import FilterSettings
-from xsafe_ros.safeguard.slide import Nearness, sliding_step
+from xsafe_ros.safeguard.slide import SLIDE, sliding_step
 
 TOLERANCE = 1e-4  # m inside the margin from which an arm counts as escaping
 MAX_REPLANS = 3  # of a slide or a retreat whose proof ends early
 SMALLEST_STEP = 1e-9  # share of the box below which a step is dropped
 NOT_PASSED = "no polytope passed the statistical test"
 CROWDED = f"more than {memory.MAX_NEAR} pairs of pieces are near the arm"
+_INSIDE = "the arm is inside the margin"
 _NO_ROUNDS = np.empty(0, dtype=np.int64)
 
 Correction = tuple[Status, str]
@@ -35,7 +38,8 @@ class Stepper:
         self.world = world
         self._region = memory.allocate(REGION)
         self._ray = np.zeros(world.arm.robot.dof)
-        self._nearness = Nearness(world.arm.robot)
+        self._scratch = memory.allocate(SLIDE)
+        self._tips = world.arm.origins(arm_tips(world.arm.robot))
         self.configure(settings)
         self.reseed(settings.seed)
 
@@ -45,6 +49,8 @@ class Stepper:
         self._limits = np.array([self._width, robot.lower, robot.upper])
         self.schedule = schedule(settings)
         self.settings = settings
+        own = settings.self_margin
+        self.world.margins = settings.margin, settings.margin if own < 0 else own
 
     def warm_up(self) -> None:
         """Run every kernel once. The world must be loaded."""
@@ -54,19 +60,26 @@ class Stepper:
         self.world.prove(self._ray)
         self._grow(self._ray, 0.0)
         ray_mask.mask_ratio(self._region, self._ray)
+        self._slide(q, q)
+        self._to_centre(q)
+        self.world.free_fraction(q, q)
         self.reseed(self.settings.seed)
 
     def reseed(self, seed: int) -> None:
         seed_lanes(self._region, seed)
 
+    def survey(self, q: np.ndarray) -> int:
+        return self.world.survey(q, self._width)
+
     def step(self, q: np.ndarray, target: np.ndarray, action: np.ndarray) -> Correction:
         """Write the safe action for a target into `action`."""
         verdict, share = ray_mask.aim(self._region, self._limits, q, target, action, self._ray)
-        near = self.world.survey(q, self._width, self.settings.margin)
+        near = self.world.survey(q, self._width)
         if near < 0:
             action[:] = q
             return Status.HELD, CROWDED
-        outcome = self._correct(q, target, action, share) if near else None
+        correct = self._correct_vaguely if near and self.world.is_vague else self._correct
+        outcome = correct(q, target, action, share) if near else None
         if outcome:
             return outcome
         if verdict == ray_mask.AT_LIMIT:
@@ -77,7 +90,7 @@ class Stepper:
         """The safe polytope round q, grown with a target's extra samples."""
         action = np.empty_like(q)
         ray_mask.aim(self._region, self._limits, q, target, action, self._ray)
-        near = self.world.survey(q, self._width, self.settings.margin)
+        near = self.world.survey(q, self._width)
         if near <= 0:
             return self._snapshot(q, passed=near == 0)
         self.world.prove(self._ray)
@@ -90,7 +103,22 @@ class Stepper:
     def retreat(self, q: np.ndarray) -> np.ndarray:
         """The proved part of the way to the Chebyshev centre of the polytope round q."""
         polytope = self.polytope(q, q, self.settings.step_budget)
-        return q + self._to_centre(q) if len(polytope.offsets) else q
+        if not len(polytope.offsets):
+            return q
+        step = self._to_centre(q)
+        return q + step * (self.world.free_fraction(q, q + step) if self.world.is_vague else 1.0)
+
+    def make_room(self, q: np.ndarray) -> np.ndarray | None:
+        """The nearest place in the box that regains the margins, or a part of them. Not proved."""
+        polytope = self.polytope(q, q, self.settings.step_budget)
+        (rows, bounds), cuts = polytope.halfspaces(), len(polytope.offsets)
+        wishes = self._region["wishes"][0, :cuts]
+        for part in (1.0, 0.5, 0.25) if (wishes < 0).any() else ():
+            bounds[:cuts] = np.maximum(wishes, part * wishes)
+            step = nearest_point(rows, bounds / self._width.max(), np.zeros(len(q)))
+            if step is not None:
+                return q + step * self._width.max()
+        return None
 
     def slide_within(self, own: Polytope, wishes: np.ndarray, target: np.ndarray) -> np.ndarray:
         """The proved sliding step among the obstacles' cuts and those of another polytope."""
@@ -113,7 +141,7 @@ class Stepper:
         probe = action - q if sliding or escaping else self._ray
         proved = world.prove(probe)
         if proved == 1.0 and escaping:
-            return Status.ESCAPING if share else Status.HELD, "the arm is inside the margin"
+            return Status.ESCAPING if share else Status.HELD, _INSIDE
         if proved == 1.0 and not (settings.boundary_margin and share):
             return None
         cause = " is near ".join(world.blocker or ())
@@ -143,6 +171,22 @@ class Stepper:
         self._move(q, step, action)
         return Status.MASKED, cause
 
+    def _correct_vaguely(
+        self, q: np.ndarray, target: np.ndarray, action: np.ndarray, share: float
+    ) -> Correction | None:
+        """As `_correct`, where the survey's hulls are too coarse to prove or refuse a step."""
+        world = self.world
+        proved = world.free_fraction(q, action)
+        state = Status.ESCAPING if world.deepest > TOLERANCE else Status.MASKED
+        if proved == 1.0:
+            return (state, _INSIDE) if state is Status.ESCAPING else None
+        cause = " is near ".join(world.blocker or ())
+        if self.settings.correction == "slide" and world.survey(q, self._width) > 0:
+            self._correct(q, target, action, share)
+            proved = world.free_fraction(q, action)
+        moves = self._move(q, proved * (action - q), action)
+        return state if moves or state is Status.MASKED else Status.HELD, cause
+
     def _grow(self, probe: np.ndarray, budget: float) -> int:
         """Grow the polytope, from a first cut where the last proof, that of `probe`, ended."""
         cut_blocker(self.world.memory, self._region, probe)
@@ -152,21 +196,22 @@ class Stepper:
         return grow(self.world.memory, self._region, probe, samples, allowed, True, budget * 1e6)
 
     def _slide(self, q: np.ndarray, target: np.ndarray) -> np.ndarray:
-        basis = self._nearness.basis(q, target, self._width, self.settings.slide_joint_cost)
+        cost, step = self.settings.slide_joint_cost, np.empty(len(q))
 
-        def plan(polytope: Polytope) -> np.ndarray:
-            wishes = self._region["wishes"][0, : len(polytope.offsets)]
-            return sliding_step(polytope, wishes, target - q, self._width, basis)
+        def plan() -> np.ndarray:
+            memories = self.world.memory, self._region, self._scratch
+            sliding_step(*memories, self._tips, target, self._width, cost, step)
+            return step
 
-        return self._proved_plan(q, plan)
+        return self._proved_plan(plan)
 
     def _to_centre(self, q: np.ndarray) -> np.ndarray:
-        return self._proved_plan(q, chebyshev_step)
+        return self._proved_plan(lambda: chebyshev_step(self._snapshot(q)))
 
-    def _proved_plan(self, q: np.ndarray, plan: Callable[[Polytope], np.ndarray]) -> np.ndarray:
+    def _proved_plan(self, plan: Callable[[], np.ndarray]) -> np.ndarray:
         """The proved part of a planned step. Where a proof ends early, cut there and plan again."""
         for _ in range(MAX_REPLANS):
-            step = plan(self._snapshot(q))
+            step = plan()
             proved = self.world.prove(step)
             if proved == 1.0:
                 break

@@ -7,7 +7,8 @@ import numpy as np
 
 from xsafe_ros.cli.check.report import UNGUARDED, Section, columns, counted
 from xsafe_ros.control.configuration import Configuration
-from xsafe_ros.control.limits import StepLimits, stopping_span
+from xsafe_ros.control.limits import StepLimits
+from xsafe_ros.control.pacing import stopping_span
 from xsafe_ros.errors import InputError
 from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.pairs import link_groups, link_shape_pairs, self_pairs, shape_pairs

@@ -59,8 +59,8 @@ class StopOnCollision(Unguarded):
 
     def __init__(self, task: Task, seed: int) -> None:
         super().__init__(task, seed)
-        self._robot, self._world = task.robot, World(task.robot, task.robot.joint_names)
         self._settings = FilterSettings(max_step=PAPER_MAX_STEP, seed=seed)
+        self._robot, self._world = task.robot, World(task.robot, self._settings.margin)
         self._scene = index_scene(self._robot, ())
 
     def _action(self, target: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -72,8 +72,8 @@ class StopOnCollision(Unguarded):
         if shapes != self._scene.shapes:
             self._scene = index_scene(self._robot, shapes)
         fingers = self._sim.finger_positions
-        self._world.load(self._scene, joint_ranges(self._robot, list(fingers), fingers))
-        return self._world.survey(self._q, width, self._settings.margin)
+        self._world.load(self._scene, joint_ranges(self._robot, fingers))
+        return self._world.survey(self._q, width)
 
     def _collides(self, configurations: np.ndarray) -> np.ndarray:
         """Closer than the margin, and closer than now: so an arm inside it can still leave."""
@@ -104,6 +104,9 @@ class Guarded:
         self._controller = Controller(self._guard, settings, Scene(self._guard))
         self._names = [*task.sim.joints, *task.sim.finger_joints]
         self._q = task.sim.q
+        positions = [*task.sim.q, *task.sim.finger_positions.values()]
+        for ago in (0.2, 0.1):  # the arm has stood still, and has been reporting
+            self._controller.receive_joint_state(task.sim.data.time - ago, self._names, positions)
 
     def commands(self, chunk: Chunk, index: int) -> Iterator[Command]:
         sim, controller, shapes = self._sim, self._controller, self._sim.shapes()

@@ -21,6 +21,7 @@ from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
+from xsafe_ros.control.targets.conventions import PolicySettings
 from xsafe_ros.errors import ParameterError, XSafeError, suggestion
 from xsafe_ros.model.resources import data_path
 from xsafe_ros.model.robot import Robot
@@ -88,7 +89,7 @@ class Configuration:
         folders = settings_from(RobotSettings, self.values).folders
         scene = Scene(guard, self.frames, self.fixed, self.rules, folders, self.cloud)
         kind = Observer if self.control.report_only else Controller
-        return kind(guard, self.control, scene)
+        return kind(guard, self.control, scene, settings_from(PolicySettings, self.values))
 
 
 def settings_from(cls: type[SettingsT], values: Mapping[str, Any]) -> SettingsT:

@@ -135,7 +135,7 @@ def _rule(name: str, fields: dict[str, Any], known: list[str]) -> ObjectRule:
     # One with a slash may be an object's name, or a namespace that has a slash itself.
     patterns = [each for each in names if "/" in each]
     patterns += [f"{each}/*" for each in names if not each.endswith("/*")]
-    return ObjectRule(patterns, sample.may_touch, sample.rests_on, sample.padding)
+    return ObjectRule(patterns, *(getattr(sample, field) for field in ObjectRule._fields[1:]))
 
 
 def _grouped(values: Mapping[str, Any]) -> dict[str, dict[str, dict[str, Any]]]:

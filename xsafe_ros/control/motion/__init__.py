@@ -1,50 +1,54 @@
 """The stream of commands: within the limits, and always with a proved way to stop."""
 
-from collections.abc import Mapping
 from enum import Enum
 
 import numpy as np
 
-from xsafe_ros.control.limits import ROUNDING, StepLimits, stopping_pace, stopping_span
-from xsafe_ros.control.motion.tool_speed import Tools
+from xsafe_ros.collision.world import Ranges
+from xsafe_ros.control.limits import StepLimits
+from xsafe_ros.control.motion.kernels import within_change, within_speed
+from xsafe_ros.control.motion.measured import MeasuredArm
+from xsafe_ros.control.motion.stops import BRAKING_SHARE, Stop, Stops
+from xsafe_ros.control.pacing import ROUNDING, stopping_span
 from xsafe_ros.safeguard.filter import SafetyFilter
 
-Ranges = Mapping[str, tuple[float, float]]
-
-BRAKING_STANDOFF = (
-    1e-4  # m; a braking path is proved this much wider, so that its parts prove again
-)
-_TOOL_AIM = 0.98  # shares of the tool speed limit: what a step aims at,
-_TOOL_CEILING = 0.995  # and what is allowed at the ticks of its braking path that are sampled
-_BRAKING_SAMPLES = np.linspace(0.0, 0.6, 7)  # shares of the braking time
-_ONE_STEP = np.array([0.0, 1.0])
 _LEAST_PACE = 0.02  # a shortened step that is slower is not taken, so the arm does not creep
 _ATTEMPTS = 3
 
 
 class Verdict(Enum):
-    CLEAR = "nothing but the speed and acceleration limits shaped the step"
+    CLEAR = "nothing but the limits shaped the step"
     SLOWED = "the arm slowed to keep a free braking path"
-    HARD_STOP = "the braking path was blocked, so the acceleration limit was broken"
+    YIELDED = "the arm slowed to be at rest before a moving object can reach it"
+    WAITED = "the command slowed, as the measured arm has no free way to it"
+    HARD_STOP = "the braking path was blocked, so a limit was broken"
 
 
 class Motion:
-    """The last command and the step that led to it.
+    """The last command and the steps that led to it.
 
-    Guarantee: every move is part of a straight segment that was proved free, against the scene
-    of that tick, and that stays within the joint limits. Unless the verdict is HARD_STOP, the
-    segment runs on to where the arm can stop within its acceleration limits.
+    Guarantee: every move is part of a path that was proved free, and that stays within the joint
+    limits. Unless the verdict is HARD_STOP, that path runs on to where the arm can stop within its
+    limits. A step that `steer` adds keeps the margins in the scene of its tick. If the scene then
+    changes, a braking that is under way keeps at least half of each.
+
+    Attributes:
+        culprit: The pair of the last verdict, if one is to blame.
     """
 
     def __init__(
-        self, guard: SafetyFilter, limits: StepLimits, tools: Tools, start: np.ndarray
+        self, guard: SafetyFilter, stops: Stops, arm: MeasuredArm, start: np.ndarray
     ) -> None:
-        self.limits = limits
         self.q = start
-        self._guard = guard
-        self._tools = tools
+        self.culprit: tuple[str, str] | None = None
+        self._guard, self._stops, self._arm = guard, stops, arm
         self._rest = np.zeros(len(start))
-        self._step = self._rest
+        self._step = self._step_before = self._rest
+        self._plan: np.ndarray | None = None  # what is left of a braking path under a jerk limit
+
+    @property
+    def limits(self) -> StepLimits:
+        return self._stops.limits
 
     @property
     def at_rest(self) -> bool:
@@ -57,66 +61,89 @@ class Motion:
 
     def halt(self) -> None:
         """Stop dead, for when nothing can be proved."""
-        self._step = self._rest
+        self._step = self._step_before = self._rest
+        self._plan = None
 
-    def can_brake(self, others: Ranges) -> bool:
+    def can_brake(self, ranges: Ranges) -> bool:
         """Whether the braking path would be free with the unfiltered joints in these ranges."""
-        return self.at_rest or self._free_share(self._braking_step(), others, BRAKING_STANDOFF) == 1
+        if self.at_rest:
+            return True
+        self._guard.world(ranges)
+        if self._plan is not None:
+            return not len(self._plan) or self._stops.is_free(self.q, self._plan, 1.0)
+        return self._stops.straight_share(self.q, self._braking_step(), 1.0) == 1
 
     def within_speed(self, goal: np.ndarray) -> np.ndarray:
         """`goal`, or the point on the way that the joint and tool speed limits allow."""
-        step = goal - self.q
-        ratio = self.limits.speed_ratio(step)
-        if ratio > ROUNDING:
-            step = step / ratio
-            goal = self.q + step
-        aim = _TOOL_AIM * self.limits.tool_step
-        if self._tools.bound(step) > aim:
-            travel = self._tools.travel(self.q, step, _ONE_STEP)
-            if travel > aim:
-                goal = self.q + step * (aim / travel)
-        return goal
+        out, stops = np.empty(len(goal)), self._stops
+        return goal if within_speed(stops.world.memory, stops.memory, self.q, goal, out) else out
 
-    def steer(self, goal: np.ndarray, others: Ranges) -> Verdict:
-        """Take the step nearest to the one to `goal` that is allowed; `goal` exactly if it is."""
-        step = goal - self.q
-        change = step - self._step
-        excess = self.limits.span(change)
-        if excess > ROUNDING:
-            step = self._step + change / excess
-            goal = self.q + step
-        verdict = Verdict.CLEAR
-        braking = None
+    def steer(self, goal: np.ndarray, ranges: Ranges, time: float) -> Verdict:
+        """Take the step nearest to the one to `goal` that is allowed; `goal` exactly if it is.
+
+        Args:
+            time: On the scene's clock, by when the real arm is where it is commanded now.
+        """
+        q, last, step = self.q, self._step, np.empty(len(goal))
+        if goal is q and last is self._step_before is self._rest:
+            return Verdict.CLEAR
+        world, verdict, braking = self._guard.world(ranges), Verdict.CLEAR, None
+        if not within_change(self._stops.memory, q, goal, last, self._step_before, step):
+            goal = q + step
         for _ in range(_ATTEMPTS):
-            pace = self.limits.span(step)
-            if pace == 0 or (braking is not None and pace < _LEAST_PACE):
+            stop = self._stops.attempt(q, step, last, time)
+            if stop.pace == 0 or (braking is not None and stop.pace < _LEAST_PACE):
                 break
-            allowed = pace * self._tool_share(step, pace)
-            if allowed == pace:
-                share = self._free_share(step, others, BRAKING_STANDOFF if pace > ROUNDING else 0.0)
-                if share == 1:
-                    self.q, self._step = goal, step
-                    return verdict
-                verdict = Verdict.SLOWED
-                allowed = stopping_pace(share * stopping_span(pace))
-            braking = self._braking_step() if braking is None else braking
-            blend = _blend(self.limits.span(braking), pace, allowed)
+            if stop.allowed == stop.pace and self._arm.has_way_to(world, q, stop.end):
+                self._take(goal, step, stop.plan)
+                return verdict
+            waits = stop.allowed == stop.pace
+            if waits or stop.blocked:
+                moving = Verdict.YIELDED if world.blocker_may_move else Verdict.SLOWED
+                verdict, self.culprit = Verdict.WAITED if waits else moving, world.blocker
+            braking = self._next_braking_step() if braking is None else braking
+            blend = 0.4 if waits or self.limits.ramp else _blend(self.limits.span(braking), stop)
             if blend == 0:
                 break
             step = braking + blend * (step - braking)
-            goal = self.q + step
-        return Verdict.HARD_STOP if self.brake(others) is Verdict.HARD_STOP else verdict
+            goal = q + step
+        return Verdict.HARD_STOP if self.brake(ranges) is Verdict.HARD_STOP else verdict
 
-    def brake(self, others: Ranges) -> Verdict:
+    def brake(self, ranges: Ranges) -> Verdict:
         """Take the next step of the braking path."""
+        if self.at_rest:
+            self._take(self.q, self._rest, None)
+            return Verdict.CLEAR
+        self._guard.world(ranges)
+        if self._plan is None and self.limits.ramp:  # the limit is new, or there was a hard stop
+            self._plan = self._stops.plan(self.q, self._step, self._step)
+        plan = self._plan
+        if plan is not None and not len(plan):
+            self._take(self.q, self._rest, None)
+            return Verdict.CLEAR
+        if plan is not None and self._stops.is_free(self.q, plan, BRAKING_SHARE):
+            self._take(plan[0], plan[0] - self.q, plan)
+            return Verdict.CLEAR
         step = self._braking_step()
-        share = 1.0 if step is self._rest else self._free_share(step, others, 0.0)
-        if share < 1:
-            step = self._hard_braking_step(share)
-        if step is not self._rest:
-            self.q = self.q + step
-        self._step = step
-        return Verdict.CLEAR if share == 1 else Verdict.HARD_STOP
+        free = step is self._rest or self._stops.straight_share(self.q, step, BRAKING_SHARE) == 1
+        if not free:
+            step = self._hard_braking_step(self._stops.straight_share(self.q, step, 1.0))
+        self._take(self.q if step is self._rest else self.q + step, step, None)
+        if free and not self.limits.ramp:
+            return Verdict.CLEAR
+        self._step_before = step  # what follows a hard stop starts from no acceleration
+        return Verdict.HARD_STOP
+
+    def _take(self, goal: np.ndarray, step: np.ndarray, plan: np.ndarray | None) -> None:
+        if plan is not None and len(plan) == 1 and not step.any():
+            goal, step, plan = self.q, self._rest, None
+        self.q, self._step, self._step_before = goal, step, self._step
+        self._plan = None if plan is None else plan[1:]
+
+    def _next_braking_step(self) -> np.ndarray:
+        if self._plan is None:
+            return self._step if self.limits.ramp else self._braking_step()
+        return self._plan[0] - self.q if len(self._plan) else self._rest
 
     def _braking_step(self) -> np.ndarray:
         pace = 0.0 if self.at_rest else self.limits.span(self._step)
@@ -129,42 +156,9 @@ class Motion:
             return self._rest
         return self._step * min(1 - 1 / (share * pace), share * stopping_span(pace - 1) / pace)
 
-    def _free_share(self, step: np.ndarray, others: Ranges, standoff: float) -> float:
-        """The proved share of the path made of `step` and the braking after it."""
-        pace = self.limits.span(step)
-        if pace == 0:
-            return 1.0
-        path = step * (stopping_span(pace) / pace)
-        # The standoff has its like at the joint limits, so that rounding cannot cross one.
-        share = self._share_in_range(path, standoff * 1e-3)
-        if share == 0:
-            return 0.0
-        return share * self._guard.free_fraction(self.q, self.q + share * path, others, standoff)
 
-    def _share_in_range(self, path: np.ndarray, inset: float) -> float:
-        robot = self._guard.robot
-        share = 1.0
-        columns = (self.q.tolist(), path.tolist(), robot.lower.tolist(), robot.upper.tolist())
-        for start, move, lower, upper in zip(*columns, strict=True):
-            if move > 0 and start + move > upper - inset:
-                share = min(share, (upper - inset - start) / move * (1 - 1e-9))
-            elif move < 0 and start + move < lower + inset:
-                share = min(share, (lower + inset - start) / move * (1 - 1e-9))
-        return max(share, 0.0)
-
-    def _tool_share(self, step: np.ndarray, pace: float) -> float:
-        """The share of `step` that keeps to the tool speed, now and while braking after it."""
-        ceiling = _TOOL_CEILING * self.limits.tool_step
-        if self._tools.bound(step) <= ceiling:
-            return 1.0
-        ticks = np.floor(_BRAKING_SAMPLES * pace)
-        ticks = np.concatenate([ticks, ticks + 1])
-        travel = self._tools.travel(self.q, step, ticks * (1 - (ticks - 1) / (2 * pace)))
-        return ceiling / travel if travel > ceiling else 1.0
-
-
-def _blend(braking: float, refused: float, allowed: float) -> float:
+def _blend(braking: float, refused: Stop) -> float:
     """How much of a refused step to mix into the braking step, judging by their paces."""
-    if refused <= braking:  # it was the turn, and not the speed, that was refused
+    if refused.pace <= braking:  # it was the turn, and not the speed, that was refused
         return 0.25
-    return 0.9 * max(allowed - braking, 0.0) / (refused - braking)
+    return 0.9 * max(refused.allowed - braking, 0.0) / (refused.pace - braking)

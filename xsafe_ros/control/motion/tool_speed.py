@@ -20,11 +20,11 @@ class Tools:
         self.links = tuple(links) or arm_tips(robot)
         chains = (Chain(robot, name) for name in self.links)
         self._chains = [chain for chain in chains if chain.columns]
-        self._levers = np.max([np.zeros(robot.dof), *(c.levers for c in self._chains)], axis=0)
+        self.levers = np.max([np.zeros(robot.dof), *(c.levers for c in self._chains)], axis=0)
 
     def bound(self, step: np.ndarray) -> float:
         """A quick upper bound on the tools' travel in `step`, from any pose."""
-        return float(np.abs(step) @ self._levers)
+        return float(np.abs(step) @ self.levers)
 
     def travel(self, q: np.ndarray, step: np.ndarray, shares: np.ndarray) -> float:
         """The longest move of a tool between `q + a * step` and `q + b * step`.

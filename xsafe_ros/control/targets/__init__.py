@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xsafe_ros.control.targets.conventions import Convention
 from xsafe_ros.errors import InputError, suggestion
 from xsafe_ros.model.pairs import link_drivers
 from xsafe_ros.model.robot import Robot
@@ -26,12 +27,14 @@ class Target:
         arm: (n, len(joints)) positions, or None when the message names unfiltered joints only.
         others: (n,) positions of each unfiltered joint that it names.
         joints: Indices of the filtered joints that it names, in order: all, or whole chains.
+        joins: It is under way already, so the arm merges into it and does not go to its start.
     """
 
     times: np.ndarray
     arm: np.ndarray | None
     others: dict[str, np.ndarray]
     joints: tuple[int, ...]
+    joins: bool = False
 
 
 @functools.lru_cache(maxsize=8)
@@ -50,17 +53,21 @@ def checked_target(
     names: Sequence[str] | None,
     points: Sequence[Sequence[float]],
     times: Sequence[float] = (0.0,),
+    convention: Convention | None = None,
 ) -> Target:
     """Build a Target, or raise InputError.
 
     Args:
         names: None for the filtered joints in order, which all the unfiltered ones may follow.
+        convention: The policy's names and units, if they are not the robot's.
     """
     check_point_count(len(points))
     if names is None:
         names = _names_by_count(robot, len(points[0]))
+    elif convention:
+        names = convention.robot_names(names)
     _check_names(robot, names)
-    positions = _checked_positions(names, points)
+    positions = _checked_positions(names, points, convention)
     column = {name: index for index, name in enumerate(names)}
     others = {n: positions[:, column[n]] for n in robot.other_joint_names if n in column}
     joints = tuple(at for at, name in enumerate(robot.joint_names) if name in column)
@@ -69,14 +76,18 @@ def checked_target(
 
 
 def target_from_arrays(
-    robot: Robot, names: Sequence[str] | None, positions: ArrayLike, times: ArrayLike | None
+    robot: Robot,
+    names: Sequence[str] | None,
+    positions: ArrayLike,
+    times: ArrayLike | None,
+    convention: Convention,
 ) -> Target:
     """As `checked_target`, for one point or rows of them in any form that NumPy takes."""
     points = np.atleast_2d(as_floats("positions", positions))
     due = np.atleast_1d(as_floats("times", 0.0 if times is None else times))
     if points.ndim > 2 or due.ndim > 1:
         raise InputError(f"positions of shape {points.shape} do not go with times of {due.shape}")
-    return checked_target(robot, names, points.tolist(), due.tolist())
+    return checked_target(robot, names, points.tolist(), due.tolist(), convention)
 
 
 def check_point_count(count: int) -> None:
@@ -110,13 +121,16 @@ def _check_names(robot: Robot, names: Sequence[str]) -> None:
         raise InputError(f"the message is missing {', '.join(missing)}")
 
 
-def _checked_positions(names: Sequence[str], points: Sequence[Sequence[float]]) -> np.ndarray:
+def _checked_positions(
+    names: Sequence[str], points: Sequence[Sequence[float]], convention: Convention | None
+) -> np.ndarray:
     for index, point in enumerate(points):
         if len(point) != len(names):
             raise InputError(
                 f"wrong length: point {index} has {len(point)} positions for {len(names)} joints"
             )
     positions = np.array(points, dtype=float)
+    positions = convention.in_robot_units(names, positions) if convention else positions
     sound = np.abs(positions) <= MAX_POSITION
     if not sound.all():
         row, column = np.argwhere(~sound)[0]

@@ -4,9 +4,11 @@ import bisect
 
 import numpy as np
 
-from xsafe_ros.control.limits import ROUNDING, StepLimits, stopping_pace
+from xsafe_ros.control.limits import StepLimits
+from xsafe_ros.control.pacing import ROUNDING
 
 LOOKAHEAD = 0.4  # s of a chunk beyond the reference point that a blocked arm aims at
+JOINING = 0.2  # s that the arm takes at least to merge into a chunk that is under way
 
 
 class Point:
@@ -54,7 +56,7 @@ class Chunk:
         self._moves = np.diff(points, axis=0)
         # The reference never outruns the speed limits: a segment lasts at least as they ask.
         least_ticks = np.abs(self._moves / limits.step).max(axis=1)
-        ticks = np.maximum(np.diff(times) / limits.period, least_ticks)
+        ticks = np.maximum(np.diff(times) / (limits.period * limits.scale), least_ticks)
         self._ticks: list[float] = [0.0, *np.cumsum(ticks).tolist()]
         self._spans, self._room = _room_to_brake(self._moves, limits, tolerance)
         self._tick = 0.0
@@ -80,7 +82,7 @@ class Chunk:
             return Point(self.end, self._limits).advance(q)
         pull = self._limits.approach(lag)
         step = self._here - before + pull
-        highest = stopping_pace(self._limits.span(self._here - q) + room)
+        highest = self._limits.stopping_pace(self._limits.span(self._here - q) + room)
         pace = self._limits.span(step)
         if pace > highest * ROUNDING:
             return q + step * (highest / pace)
@@ -107,6 +109,18 @@ class Chunk:
         self.time = self._times[index] + share * (self._times[index + 1] - self._times[index])
         room = (1 - share) * self._spans[index] + self._room[index]
         return self._points[index] + share * self._moves[index], room
+
+
+def joined(q: np.ndarray, times: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The points of a chunk that is under way, bent to start at q.
+
+    The gap closes slowly enough for an arm that is ahead to go on forwards.
+    """
+    gap = q - points[0]
+    covered = np.abs(points - points[0]).max(axis=1)
+    far = times[covered >= 2 * np.abs(gap).max()]
+    duration = min(max(JOINING, far[0] if len(far) else np.inf), times[-1])
+    return points + np.maximum(1 - times / duration, 0.0)[:, None] * gap
 
 
 def _room_to_brake(

@@ -1,14 +1,15 @@
 """A target being followed by some of the filtered joints: all of them, or whole arms."""
 
-import dataclasses
-
 import numpy as np
 
-from xsafe_ros.control.limits import ROUNDING, StepLimits
+from xsafe_ros.control.limits import StepLimits
 from xsafe_ros.control.motion import Motion
+from xsafe_ros.control.pacing import ROUNDING
 from xsafe_ros.control.targets import Target
-from xsafe_ros.control.targets.reference import Chunk, Point
+from xsafe_ros.control.targets.reference import Chunk, Point, joined
+from xsafe_ros.control.targets.stream import Stream
 
+_COAST = 2.5  # path tolerances that a stream may run on beyond its last point
 _ARRIVED = 1e-4  # rad or m; an arm that shares its steps with a moving one settles less exactly
 
 
@@ -29,6 +30,11 @@ class Track:
         self._times, self._points = target.times, target.arm
         self._skipped = 0.0  # s of the target that were over when the reference was made
         self._last_point: np.ndarray | None = None
+        self._stream = Stream() if target.times[-1] == 0 else None
+
+    @property
+    def end(self) -> np.ndarray:
+        return self._points[-1]
 
     @property
     def time(self) -> float | None:
@@ -41,12 +47,19 @@ class Track:
         """Hand over the joints that `new` steers. The rest go on from where the chunk is."""
         if new.joints == self.joints:
             self.joints, new._last_point = [], self._last_point
+            new._stream = new._stream and (self._stream or new._stream)
             return
         kept = [at for at, joint in enumerate(self.joints) if joint not in new.joints]
         if len(kept) == len(self.joints):
             return
+        self._stream = None
         self.joints, self._points = [self.joints[at] for at in kept], self._points[:, kept]
         self.replan()
+
+    def note_arrival(self, now: float, limits: StepLimits) -> None:
+        """Call once, after the tracks before this one have given way."""
+        if self._stream:
+            self._stream.add(now, self._points[0], limits.of_joints(self.joints))
 
     def replan(self) -> None:
         """Make the reference anew in the next tick, from where the chunk is."""
@@ -65,30 +78,36 @@ class Track:
         tolerance = slack + (0.0 if len(self.joints) == len(q) else _ARRIVED)
         return bool(np.abs(q[self.joints] - self._points[-1]).max() <= tolerance)
 
-    def goal(self, motion: Motion, tolerance: float, leashed: bool) -> np.ndarray:
+    def goal(self, now: float, motion: Motion, tolerance: float, leashed: bool) -> np.ndarray:
         """The positions of `joints` to ask for in this tick."""
         q, step, limits = motion.q, motion.step, motion.limits
         whole = len(self.joints) == len(q)
         if not whole:
-            q, step, limits = q[self.joints], step[self.joints], limits_of(limits, self.joints)
+            q, step, limits = q[self.joints], step[self.joints], limits.of_joints(self.joints)
         if self.reference is None and self._times[-1] > 0:
+            if self.target.joins and self._times[0] == 0:
+                self._points = joined(q, self._times, self._points)
             self.reference = Chunk(q, self._times, self._points, limits, tolerance)
         elif self.reference is None:
             self.reference = Point(self._points[0], limits)
-        # A stream of points that keeps within the limits by itself passes as it is.
-        last, end = self._last_point, self.reference.end
+        last, end, stream = self._last_point, self.reference.end, self._stream
         self._last_point = end
+        played = (
+            stream.advance(now, limits, _COAST * tolerance)
+            if stream and stream.is_playing
+            else None
+        )
+        # A point for each tick that keeps within the limits by itself passes as it is.
         in_step = last is not None and (q is last if whole else np.array_equal(q, last))
-        if in_step and self._times[-1] == 0:
+        if in_step and stream and (played is None or stream.period < 1.5 * limits.period):
             demand = max(limits.span(end - q - step), limits.speed_ratio(end - q))
             if demand <= ROUNDING:
                 return end
-        goal = self.reference.advance(q, leashed)
+        if played is None:
+            goal = self.reference.advance(q, leashed)
+        else:
+            goal = q + played[1] + limits.approach(played[0] - played[1] - q)
         return goal if whole else within_limits(goal, q, step, limits)
-
-
-def limits_of(limits: StepLimits, joints: list[int]) -> StepLimits:
-    return dataclasses.replace(limits, step=limits.step[joints], change=limits.change[joints])
 
 
 def within_limits(

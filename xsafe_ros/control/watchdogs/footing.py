@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from xsafe_ros.control.causes import Cause
+from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.motion import Motion
 from xsafe_ros.control.watchdogs.driver_hold import DriverHold
 from xsafe_ros.control.watchdogs.joint_states import JointStates
 from xsafe_ros.control.watchdogs.tracking import Tracking
+
+_STARTING = Cause(Key.STARTING, "waiting for the joint states to agree for a moment")
 
 
 class Footing:
@@ -27,6 +29,10 @@ class Footing:
             if motion and fault:
                 self.tracking.lose(fault)
             return hold or fault, None
+        if not self._states.plausibility.is_steady and (
+            motion is None or hold or self.tracking.doubt
+        ):
+            return hold or self.tracking.doubt or _STARTING, None
         if hold:  # the driver does not follow, so the command may jump to the arm once at rest
             if motion and not (
                 motion.at_rest and self._driver_hold.needs_restart(motion.q, measured)

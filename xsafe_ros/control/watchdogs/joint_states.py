@@ -7,9 +7,10 @@ import numpy as np
 
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.settings import ControlSettings
+from xsafe_ros.control.watchdogs.plausibility import Plausibility
 from xsafe_ros.model.robot import Robot
 
-_AT_THE_SEAM = 0.3  # rad from ±π within which two readings in a row can show a wrap
+_WRAP = 0.6  # rad from a whole turn within which a step of a reading is a wrap
 _OVERTRAVEL = 0.5  # rad or m past a joint's limit beyond which a reading is in the wrong unit
 
 
@@ -17,18 +18,20 @@ class JointStates:
     """The latest reading of each joint.
 
     Attributes:
-        arm: The latest position of each filtered joint; None until each has had one.
+        arm: The latest plausible position of each filtered joint; None until each has had one.
     """
 
     def __init__(self, robot: Robot, settings: ControlSettings) -> None:
         self.settings = settings
-        self.arm: np.ndarray | None = None
         self.robot = robot
+        self.arm: np.ndarray | None = None
+        self.plausibility = Plausibility(robot)
         self._joints = {n: robot.joints[n] for n in (*robot.joint_names, *robot.other_joint_names)}
+        self._filtered = frozenset(robot.joint_names)
         self._readings: dict[str, tuple[float, float]] = {}  # position and time of receipt
         self._wrapping: set[str] = set()
         self._faults: dict[str, tuple[Cause, float]] = {}
-        self._arm_time = -math.inf  # of the oldest reading in `arm`
+        self._arm_time = -math.inf  # of the oldest reading of a filtered joint
 
     def receive(self, now: float, names: Sequence[str], positions: Sequence[float]) -> Cause | None:
         """Take in a message. A malformed one marks the joints that it names, and is returned."""
@@ -42,12 +45,15 @@ class JointStates:
             return cause
         for name, position in zip(names, positions, strict=True):
             if name in self._joints:
-                self._readings[name] = (self._unwrapped(now, name, position), now)
+                self._readings[name] = (self._unwrapped(name, float(position)), now)
                 self._faults.pop(name, None)
-        filtered = self.robot.joint_names
-        if any(name in filtered for name in ours) and all(n in self._readings for n in filtered):
-            arm, times = zip(*(self._readings[name] for name in filtered), strict=True)
-            self.arm, self._arm_time = np.array(arm, dtype=float), min(times)
+        if self._filtered.isdisjoint(ours) or not self._filtered <= self._readings.keys():
+            return None
+        values, times = zip(*(self._readings[n] for n in self.robot.joint_names), strict=True)
+        arm, self._arm_time = np.array(values), min(times)
+        self.plausibility.observe(now, arm, np.array(times), self.settings)
+        if not self.plausibility.doubt:
+            self.arm = arm
         return None
 
     def forget(self) -> None:
@@ -59,20 +65,22 @@ class JointStates:
     def fault(self, now: float) -> Cause | None:
         """Why the arm may not move, if its measured pose is in doubt."""
         for name, (cause, time) in self._faults.items():
-            if name in self.robot.joint_names or now - time <= self._timeout(name):
+            if name in self._filtered or now - time <= self._timeout(name):
                 return cause
-        if now - self._arm_time <= self.settings.joint_state_timeout:
-            return None
-        lacking = ", ".join(n for n in self.robot.joint_names if self.position(now, n) is None)
+        timeout = self.settings.joint_state_timeout
+        if now - self._arm_time <= timeout:
+            return self.plausibility.doubt
+        lacking = ", ".join(n for n in self.robot.joint_names if now - self.time(n) > timeout)
         if self.arm is None:
             return Cause(Key.NO_JOINT_STATE, f"waiting for joint states of {lacking}")
-        timeout = self.settings.joint_state_timeout
         return Cause(Key.STALE_JOINT_STATE, f"no joint state within {timeout:g} s for {lacking}")
 
     def position(self, now: float, name: str) -> float | None:
         """A joint's position, unless it is stale or in doubt."""
         position, time = self._readings.get(name, (None, -math.inf))
-        return position if now - time <= self._timeout(name) and name not in self._faults else None
+        if name in self._faults or (self.plausibility.doubt and name in self._filtered):
+            return None
+        return position if now - time <= self._timeout(name) else None
 
     def time(self, name: str) -> float:
         """When a joint's latest reading came."""
@@ -83,19 +91,19 @@ class JointStates:
         readings = ((name, self.position(now, name)) for name in self._joints)
         return {name: position for name, position in readings if position is not None}
 
-    def _unwrapped(self, now: float, name: str, position: float) -> float:
-        """Some drivers wrap a continuous joint at ±π, which would look like a whole turn."""
+    def _unwrapped(self, name: str, position: float) -> float:
+        """Some drivers wrap a continuous joint, at ±π or at 0, which looks like a whole turn."""
         if self._joints[name].upper < math.inf or name not in self._readings:
             return position
         last = self._readings[name][0]
-        at_seam = all(abs(abs(angle) - math.pi) < _AT_THE_SEAM for angle in (last, position))
-        if at_seam and last * position < 0 and self.position(now, name) is not None:
+        turns = round((last - position) / math.tau)
+        could_wrap = all(-math.pi - 0.1 <= angle <= math.tau + 0.1 for angle in (last, position))
+        if turns and could_wrap and abs(position + math.tau * turns - last) < _WRAP:
             self._wrapping.add(name)
-        turns = round((last - position) / math.tau) if name in self._wrapping else 0
-        return position + math.tau * turns
+        return position + math.tau * turns if name in self._wrapping else position
 
     def _timeout(self, name: str) -> float:
-        if name in self.robot.joint_names:
+        if name in self._filtered:
             return self.settings.joint_state_timeout
         return self.settings.gripper_state_timeout
 

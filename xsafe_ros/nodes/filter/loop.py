@@ -12,6 +12,7 @@ from std_msgs.msg import String, UInt32
 
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.controller import Controller, Tick
+from xsafe_ros.control.targets.messages import stamp_of
 from xsafe_ros.errors import InputError
 from xsafe_ros.nodes.display.twin_markers import TwinMarkers, View
 from xsafe_ros.nodes.display.view_feed import ViewFeed
@@ -112,6 +113,7 @@ class FilterLoop:
         return {
             "nearest_pair": ", ".join(self._nearest),
             "clearance": f"{clearance:.6f}",
+            "measured_clearance": f"{self.controller.clearance(measured=True).distance:.6f}",
             "intervention_rate": f"{statistics.intervention_rate:.4f}",
             "compute_time": f"{mean:.6f}",
             "compute_time_max": f"{longest:.6f}",
@@ -149,11 +151,14 @@ class FilterLoop:
 
     def _on_target(self, message: Any) -> None:
         try:
-            target = self._to_target(self.guard.robot, message)
+            target = self._to_target(self.guard.robot, message, self.controller.convention)
         except InputError as error:
             self.controller.refuse_target(str(error))
         else:
-            self.controller.receive_target(self._node.now(), target)
+            now, stamp = self._node.now(), stamp_of(message)
+            if stamp is not None:  # from the clock of the stamps to that of the ticks
+                stamp += now - self._node.get_clock().now().nanoseconds * 1e-9
+            self.controller.receive_target(now, target, stamp)
 
     def _following(self) -> bool:
         tick = self.tick

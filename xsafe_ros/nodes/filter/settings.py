@@ -6,6 +6,7 @@ from xsafe_ros.control.configuration.fixed_scene import SceneSettings, TableSett
 from xsafe_ros.control.configuration.robot_settings import RobotSettings
 from xsafe_ros.control.scene.cloud import CloudSettings
 from xsafe_ros.control.settings import ControlSettings
+from xsafe_ros.control.targets.conventions import PolicySettings
 from xsafe_ros.parameters import Settings, parameter
 from xsafe_ros.safeguard.settings import FilterSettings
 
@@ -37,6 +38,7 @@ class TopicSettings(Settings):
 SECTIONS: dict[str, type[Settings]] = {  # by their titles in the manual and the sample file
     "Robot": RobotSettings,
     "Topics": TopicSettings,
+    "The policy's actions": PolicySettings,
     "Safeguard": FilterSettings,
     "Motion and watchdogs": ControlSettings,
     "Table": TableSettings,

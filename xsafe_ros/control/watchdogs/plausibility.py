@@ -1,0 +1,109 @@
+"""Tells a pose from a reading that the arm could not have reached."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.settings import ControlSettings
+from xsafe_ros.model.robot import Robot
+
+AGREEMENT = 0.15  # s for which readings must agree before commands start from one
+_NOISE = 0.03  # rad or m that a reading may move in no time
+_HASTE = 1.5  # times its top speed at which a joint may seem to move, as readings come unevenly
+_UNRATED = math.pi  # rad/s or m/s, for a joint whose description gives no top speed
+_BURST = 0.25  # s after a gap in which readings that were held up may still come in a rush
+_DISPUTE = 3  # jumps within _DISPUTE_SPAN that show two publishers; one bad message makes two
+_DISPUTE_SPAN = 5.0  # s
+_DISPUTE_ENDS = 1.5  # s with no jump
+_REMEDY = "if the arm is really there, deactivate and activate the filter"
+
+
+class Plausibility:
+    """Judges each reading of the filtered joints by the one before.
+
+    Attributes:
+        doubt: Set from a jump until the readings can be believed again.
+        command: The filter's last, if it has one. An arm can always have got to its command.
+    """
+
+    def __init__(self, robot: Robot) -> None:
+        self.doubt: Cause | None = None
+        self.command: np.ndarray | None = None
+        self._names = robot.joint_names
+        rated = [robot.joints[name].velocity for name in self._names]
+        self._speeds = _HASTE * np.array([v if 0 < v < math.inf else _UNRATED for v in rated])
+        self._last: tuple[np.ndarray, np.ndarray] | None = None
+        self._trusted: np.ndarray | None = None
+        self._jumps: deque[float] = deque(maxlen=_DISPUTE)
+        self._agreed_since, self._agreed_for = math.inf, 0.0
+        self._gap = (0.0, -math.inf)  # the longest of late, and when it ended
+        self._disputed = False
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the readings have agreed for long enough to start from."""
+        return not self.doubt and self._agreed_for >= AGREEMENT - 1e-9
+
+    def forgive(self) -> None:
+        """Believe the readings where they are, once they agree."""
+        self.command = self._trusted = None
+
+    def observe(
+        self, now: float, arm: np.ndarray, times: np.ndarray, settings: ControlSettings
+    ) -> None:
+        """`times` has the time of receipt of each joint's reading."""
+        (last, last_times), self._last = self._last or (arm, times - math.inf), (arm, times)
+        gap = float((times - last_times).max())
+        if not 0 <= gap <= settings.joint_state_timeout:
+            self._agreed_since = now
+            self._jumps.clear()
+        else:
+            if gap >= self._gap[0] or not 0 <= now - self._gap[1] < _BURST:
+                self._gap = gap, now
+            excess = np.abs(arm - last) - self._speeds * self._gap[0]
+            if excess.max() > _NOISE and (self.doubt or not self._is_commanded(arm)):
+                self._note_jump(now, last, arm, int(excess.argmax()))
+        self._agreed_for = now - self._agreed_since
+        if not self.doubt or self._agreed_for >= (_DISPUTE_ENDS if self._disputed else AGREEMENT):
+            self._judge_place(
+                arm,
+                settings.max_tracking_error,
+                self.doubt is not None or gap > settings.joint_state_timeout,
+            )
+
+    def _is_commanded(self, arm: np.ndarray) -> bool:
+        return self.command is not None and bool(np.abs(arm - self.command).max() <= _NOISE)
+
+    def _note_jump(self, now: float, last: np.ndarray, arm: np.ndarray, joint: int) -> None:
+        self._jumps.append(now)
+        self._agreed_since = now
+        disputed = len(self._jumps) == _DISPUTE and now - self._jumps[0] < _DISPUTE_SPAN
+        name, before, after = self._names[joint], last[joint], arm[joint]
+        if disputed and not self._disputed:
+            self._disputed = True
+            self.doubt = Cause(
+                Key.BAD_JOINT_STATE,
+                f"'{name}' jumps to and fro between {before:.3f} and {after:.3f}: "
+                "do two publishers of joint states disagree?",
+            )
+        elif not self.doubt:
+            detail = f"'{name}' jumped from {before:.3f} to {after:.3f}, faster than it can move"
+            self.doubt = Cause(Key.BAD_JOINT_STATE, detail)
+
+    def _judge_place(self, arm: np.ndarray, limit: float, after_a_break: bool) -> None:
+        """Readings that agree with each other may still be false ones."""
+        known = self._trusted if self.command is None else self.command
+        if after_a_break and known is not None and np.abs(arm - known).max() > _NOISE:
+            if len(arm) > 1 and not arm.any():
+                detail = "every joint reads exactly 0, as from a driver that has lost its arm"
+                self.doubt = Cause(Key.BAD_JOINT_STATE, f"{detail}; {_REMEDY}")
+                return
+            if self._disputed and self.command is not None and np.abs(arm - known).max() > limit:
+                detail = (
+                    "of two publishers that disagreed, the one that is left is far from the command"
+                )
+                self.doubt = Cause(Key.BAD_JOINT_STATE, f"{detail}; {_REMEDY}")
+                return
+        self.doubt, self._disputed, self._trusted = None, False, arm
