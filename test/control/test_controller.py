@@ -8,6 +8,7 @@ import pytest
 from support.control_loop import INTO_TABLE, READY, TABLE, Loop, turned, xarm7
 
 from xsafe_ros import Robot, SafetyFilter
+from xsafe_ros.collision.world import World
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.controller import Controller
@@ -50,7 +51,10 @@ def test_nothing_is_commanded_before_every_joint_has_a_state():
     assert tick.command is None
     assert tick.cause == ("no_joint_state", "waiting for joint states of joint1")
     controller.receive_joint_state(0.01, ["joint1"], [0.0])
-    assert np.array_equal(controller.tick(0.01).command, READY)
+    assert controller.tick(0.01).command is None
+    for now in (0.1, 0.17):
+        controller.receive_joint_state(now, JOINTS, READY)
+    assert np.array_equal(controller.tick(0.17).command, READY)
 
 
 def test_a_target_from_before_the_first_scene_is_dropped():
@@ -81,7 +85,7 @@ def test_a_stream_of_bad_targets_does_not_hide_a_lasting_fault():
 def test_an_error_in_the_clearance_for_the_status_holds(monkeypatch):
     loop = moving()
     loop.expects_errors = True
-    monkeypatch.setattr(loop.guard, "clearance", lambda *_: 1 / 0)
+    monkeypatch.setattr(World, "clearance", lambda *_: 1 / 0)
     distance, pair = loop.controller.clearance()
     assert np.isnan(distance) and pair is None
     assert_holds(loop, "internal_error", "ZeroDivisionError")
@@ -207,13 +211,13 @@ def test_an_arm_that_was_moved_unseen_is_not_pulled_back():
     assert np.array_equal(loop.run(60).command, turned(0.1))
 
 
-@pytest.mark.parametrize("broken", ["filter", "free_fraction"])
+@pytest.mark.parametrize("broken", ["step", "world"])
 def test_an_internal_error_holds(broken, monkeypatch):
     loop = moving()
     loop.expects_errors = True
     monkeypatch.setattr(loop.guard, broken, lambda *_: 1 / 0)
     assert_holds(loop, "internal_error", "ZeroDivisionError")
-    assert (loop.peak(2) <= 8.001) == (broken == "filter")
+    assert (loop.peak(2) <= 8.001) == (broken == "step")
 
 
 def test_the_fallback_gains_clearance_within_the_limits():
@@ -260,7 +264,7 @@ def test_a_continuous_joint_whose_readings_wrap_makes_no_jump_even_after_a_gap()
     for now in np.arange(600) * 0.005:
         if not 1.5 < now < 2.0:
             controller.receive_joint_state(now, ["spin"], [math.remainder(path[-1], math.tau)])
-        path.append(controller.tick(now).command[0])
+        path.append((controller.tick(now).command or path)[-1])
     assert path[-1] == pytest.approx(3.4) and np.abs(np.diff(path)).max() < 0.01
 
 

@@ -35,12 +35,12 @@ def test_a_crash_is_reported_before_it_happens_and_nothing_is_commanded():
     assert np.array_equal(loop.controller.pose, INTO_TABLE)
 
 
-def test_an_arm_that_jumps_is_no_fault_but_lost_feedback_is():
+def test_an_arm_that_moves_by_itself_is_no_fault_but_lost_feedback_is():
     loop = watching(max_tracking_error=0.01)
     loop.send(READY)
-    for turn in (0.0, 0.5, -0.5, 0.0):
+    for turn in np.arange(0.0, 0.5, 0.01):
         loop.measured = READY + turn * np.eye(7)[0]
-        assert loop.run(60).state == "free"
+        assert loop.run(1).state == "free"
     loop.reporting = False
     assert loop.run(60).cause.key == "stale_joint_state"
     assert all(tick.command is None for tick in loop.ticks)

@@ -7,7 +7,7 @@
     workspace_min: [-0.9, -0.9, -0.1]
     workspace_max: [0.9, 0.9, 1.4]
     frames:
-      shelf: {parent: link_base, position: [0.3, 0.3, 0]}
+      shelf: {parent: link_base, position: [0.24, 0.24, 0]}
     obstacles:
       upright: {shape: cylinder, radius: 0.03, height: 0.8, frame: shelf, position: [0, 0, 0.4]}
       lamp: {shape: sphere, radius: 0.05, position: [-0.5, 0, 1], padding: 0.02}

@@ -45,6 +45,7 @@ class Loop:
         self.obedience = 1.0  # the share of its error that the arm makes up in a tick
         self.expects_errors = False
         self.ticks = []
+        self.joint_limits = xarm7().lower, xarm7().upper
         for ago in (0.15, 0.1, 0.05, *np.arange(0.045, 0, -0.005)):  # the arm has been reporting
             self.controller.receive_joint_state(self.now - ago, xarm7().joint_names, self.measured)
         self.run(1)
@@ -88,7 +89,7 @@ class Loop:
         return {tick.cause.key.value for tick in self.ticks if tick.cause}
 
     def peak(self, order):
-        """The largest joint velocity (1) or acceleration (2) of the commands."""
+        """The largest joint velocity (1), acceleration (2) or jerk (3) of the commands."""
         return np.abs(np.diff(self.commands, order, axis=0)).max() / self.period**order
 
     def peak_tool_speed(self):
@@ -99,5 +100,6 @@ class Loop:
         slack = 1 + 1e-6
         assert self.peak(1) <= self.settings.max_velocity * slack
         assert self.peak(2) <= self.settings.max_acceleration * slack
+        assert not self.settings.max_jerk or self.peak(3) <= self.settings.max_jerk * (1 + 1e-4)
         assert self.peak_tool_speed() <= self.settings.max_tool_speed * slack
         assert (self.commands >= xarm7().lower).all() and (self.commands <= xarm7().upper).all()

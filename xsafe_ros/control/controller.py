@@ -108,6 +108,7 @@ class Controller:
             settings.guard_measured_arm,
             settings.gripper_squeeze,
         )
+        self._arm.leash = 0.8 * settings.max_tracking_error
         self._policy.replan()  # what was planned for the old limits would overshoot under new ones
         self.mode.successor = None
 

@@ -10,7 +10,8 @@ from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.safeguard.settings import FilterSettings
 
-_SPARING, _RAMPS = 0.8, 1.0
+_RAMPS = 6.0
+_LAST_TICKS = 6.0  # near its end the curve is too steep for whole ticks, and becomes this slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +68,14 @@ class StepLimits:
         """The highest pace to ask for with `span` left to stop in."""
         if not self.ramp:
             return stopping_pace(span)
-        # Allow for the time that a change takes to build up, and leave some of it for corrections.
-        delay = _SPARING * (_RAMPS * self.ramp + 1.0)
-        return max(
-            math.sqrt(delay**2 + 2 * _SPARING * span) - delay, min(span, 0.25 / max(self.ramp, 1.0))
+        # As if the ramp were longer, since the arm is braking already while it follows this curve.
+        ramp = _RAMPS * self.ramp + 1.0
+        pace = (
+            (span * span / ramp) ** (1 / 3)
+            if span < ramp**2
+            else math.sqrt(ramp**2 / 4 + 2 * span) - ramp / 2
         )
+        return max(min(pace, span / _LAST_TICKS), min(span, 0.25 / max(self.ramp, 1.0)))
 
     def approach(self, move: np.ndarray) -> np.ndarray:
         """The longest step along `move` that can stop at its end; `move` itself if it can."""

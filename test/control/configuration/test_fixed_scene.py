@@ -79,7 +79,7 @@ def rules(**fields):
 
 def test_a_rule_is_for_its_namespace_unless_it_names_others():
     assert rules(may_touch="*_finger", rests_on=["table", "bin/*"], padding=1) == [
-        (["can/*"], ("*_finger",), ("table", "bin/*"), 1.0)
+        (["can/*"], ("*_finger",), ("table", "bin/*"), 1.0, None, 0.0)
     ]
     (rule,) = rules(names=["cups", "seen/3", "*"])
     assert set(rule.names) == {"cups/*", "seen/3", "seen/3/*", "*/*"}

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.control_loop import READY, Loop, tool_position, turned, xarm7
+from support.control_loop import READY, TABLE, Loop, tool_position, turned, xarm7
 from support.vendor import VendorArm
 
 from xsafe_ros import Box
@@ -8,6 +8,8 @@ from xsafe_ros.control.grippers.gripper import Gripper
 from xsafe_ros.control.scene.markers import Action, Marker
 
 BETWEEN_FINGERS = tuple(tool_position(READY) + np.array([0.0, 0.0, 0.01]))
+ABOVE = np.array([0.0, 0.0, 0.0, 0.7, 0.0, 0.7, 0.0])
+BELOW = np.array([0.0, 0.4, 0.0, 0.7, 0.0, 0.3, 0.0])
 PEG = Box("peg", (0.02, 0.02, 0.02), position=BETWEEN_FINGERS)
 
 
@@ -16,7 +18,7 @@ def test_a_free_target_is_passed_on_and_clipped_to_the_range():
     assert loop.run(1).others == {}
     loop.send([*READY, 0.4])
     assert loop.run(1).others == {"drive_joint": 0.4}
-    loop.send([2.0], names=["drive_joint"])
+    loop.send([1.0], names=["drive_joint"])
     assert loop.run(20).others == {"drive_joint": 0.85}
 
 
@@ -115,33 +117,112 @@ def test_a_fault_ends_a_travel_for_good():
     assert loop.gripper == stopped_at < 0.2
 
 
-@pytest.mark.parametrize("trouble", ["a fault", "an obstacle"])
-def test_a_grip_keeps_its_force(trouble):
+def gripping(loop, ticks, at=0.3):
+    """Something that the filter does not know of stops the fingers."""
+    for _ in range(ticks):
+        tick = loop.run(1)
+        loop.gripper = min(loop.gripper, at)
+    return tick.others["drive_joint"]
+
+
+def test_a_grip_keeps_its_force_through_a_fault():
     loop = Loop()
     loop.send([*READY, 0.85])
-
-    def gripping(ticks, at=0.3):
-        for _ in range(ticks):
-            tick = loop.run(1)
-            loop.gripper = min(loop.gripper, at)
-        return tick.others
-
-    gripping(100)
-    peg = Marker("peg", position=BETWEEN_FINGERS, scale=PEG.size)
-    loop.mark(peg if trouble == "an obstacle" else Marker("bad"))
-    assert gripping(50) == {"drive_joint": 0.85}
-    assert gripping(50, at=0.31) == {"drive_joint": 0.85}  # a soft object yields
-    assert loop.ticks[-1].state != "free"
+    gripping(loop, 100)
+    loop.mark(Marker("bad"))
+    assert gripping(loop, 50) == 0.85
+    assert gripping(loop, 50, at=0.31) == 0.85  # a soft object yields
     loop.mark(Marker(action=Action.DELETEALL))
     loop.send([*READY, 0.0])
-    assert gripping(50) == {"drive_joint": 0.0}
+    assert gripping(loop, 50) == 0.0
+
+
+@pytest.mark.parametrize("at", [0.1, 0.3, 0.55])
+def test_a_grip_is_shortened_for_an_obstacle_so_that_a_slip_hits_nothing(at):
+    loop = Loop()
+    loop.send([*READY, 0.85])
+    gripping(loop, 150, at)
+    loop.mark(Marker("peg", position=BETWEEN_FINGERS, scale=PEG.size))
+    assert at + 0.01 < gripping(loop, 50, at) < 0.7
+    loop.run(100)  # the object slips out
+    assert VendorArm(shapes=[PEG]).obstacle_clearance(READY, loop.gripper) >= 0.0025
+
+
+@pytest.mark.parametrize("speed", [0.05, 0.3, 2.0])
+@pytest.mark.parametrize("stale", [False, True], ids=["honest", "repeats its first reading"])
+def test_a_gripper_that_starts_late_stops_for_what_has_appeared(speed, stale):
+    loop, opening = Loop(), 0.0
+    loop.send([*READY, 0.85])
+    gripping(loop, 100, 0.0)
+    loop.mark(Marker("peg", position=BETWEEN_FINGERS, scale=PEG.size))
+    gripping(loop, 11, 0.0)
+    for _ in range(round(0.7 / speed / loop.period / 20)):
+        command = gripping(loop, 5, 0.0 if stale else opening)
+        opening = min(opening + 20 * speed * loop.period, command)
+    assert 0.005 <= VendorArm(shapes=[PEG]).obstacle_clearance(READY, opening) < 0.012
+
+
+def at_the_table(opening, **options):
+    """A loop with the hand pointing down, and the pose at which its tips are at the margin."""
+    loop = Loop([TABLE], start=ABOVE, **options)
+    loop.gripper = opening
+    loop.run(120)
+    loop.send([*BELOW, opening])
+    return loop, loop.run(200).command
+
+
+@pytest.mark.parametrize("correction", ["ray_mask", "slide"])
+@pytest.mark.parametrize("names", [None, ["drive_joint"]])
+def test_closed_fingers_at_the_table_make_room_to_open(correction, names):
+    loop, low = at_the_table(0.85, guard={"correction": correction})
+    loop.send([0.0] if names else [*low, 0.0], names=names)
+    oracle, gaps = VendorArm(shapes=[TABLE]), []
+    for _ in range(200):
+        gaps.append(oracle.obstacle_clearance(loop.run(1).command, loop.gripper))
+    assert loop.gripper == pytest.approx(0.0) and "making_room" in loop.causes
+    assert min(gaps) >= 0.005 - 1e-4
+    assert max((tool_position(q) - tool_position(low))[2] for q in loop.commands[-200:]) < 0.002
+    loop.assert_within_limits()
+
+
+def test_open_fingers_at_the_table_do_not_lift_the_hand_to_close():
+    loop, low = at_the_table(0.0)
+    loop.send([*low, 0.85])
+    assert np.array_equal(loop.run(200).command, low) and loop.gripper < 0.1
+
+
+@pytest.mark.parametrize("correction", ["ray_mask", "slide"])
+@pytest.mark.parametrize("at", [0.25, 0.45])
+def test_what_is_gripped_is_put_back_down_with_the_grip_still_on(correction, at):
+    _, low = at_the_table(at)
+    loop = Loop([TABLE], start=ABOVE, guard={"correction": correction})
+    loop.send([*ABOVE, 0.85])
+    assert gripping(loop, 150, at) == 0.85
+    loop.send([*low, 0.85])
+    assert gripping(loop, 400, at) > at + 0.02
+    assert tool_position(loop.commands[-1])[2] - tool_position(low)[2] < 0.0012
+    assert (
+        VendorArm(shapes=[TABLE]).obstacle_clearance(
+            loop.commands[-1], loop.ticks[-1].others["drive_joint"]
+        )
+        >= 0.0049
+    )
+    loop.send([*ABOVE, 0.85])
+    assert gripping(loop, 200, at) == 0.85
+
+
+def test_a_grip_is_not_loosened_where_that_gains_nothing():
+    wall = Box("wall", (0.3, 0.02, 0.6), position=(0.4, 0.2, 0.3))
+    loop = Loop([wall])
+    loop.send([*turned(1.0), 0.85])
+    assert gripping(loop, 400) == 0.85 and "corrected" in loop.causes
 
 
 def test_a_noisy_reading_neither_keeps_the_range_wide_nor_makes_it_flicker():
-    gripper, ranges = Gripper(xarm7().joints["drive_joint"]), []
-    gripper.observe(0.0, 0.8)
+    gripper, ranges = Gripper(xarm7().joints["drive_joint"], 0, (0.0, 0.85)), []
+    gripper.observe(0.0, 0.8, 0.0)
     for tick in range(300):
-        gripper.observe(tick * 0.005, 1e-6 * (-1) ** tick)
+        gripper.observe(tick * 0.005, 1e-6 * (-1) ** tick, tick * 0.005)
         ranges.append(gripper.range)
     ((low, high),) = set(ranges[120:])
     assert low == 0 and 1e-6 <= high < 0.01

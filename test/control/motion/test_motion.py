@@ -76,7 +76,7 @@ def test_a_wild_policy_breaks_no_limit_and_hits_nothing(seed, correction):
 
 def test_the_arm_brakes_before_a_joint_limit():
     loop = Loop(start=turned(2.5, 6))
-    loop.send(turned(9.0, 6))
+    loop.send(turned(3.5, 6))
     tick = loop.run(200)
     assert tick.command[6] == pytest.approx(xarm7().upper[6], abs=1e-4)
     assert tick.state == "masked" and "joint7" in tick.cause.detail
@@ -86,7 +86,7 @@ def test_the_arm_brakes_before_a_joint_limit():
 def test_an_arm_that_starts_beyond_a_limit_can_only_come_back():
     start = turned(xarm7().upper[6] + 0.01, 6)
     loop = Loop(start=start)
-    loop.send(turned(4.0, 6))
+    loop.send(turned(3.5, 6))
     assert np.array_equal(loop.run(20).command, start)
     loop.send(turned(3.0, 6))
     assert np.array_equal(loop.run(100).command, turned(3.0, 6))

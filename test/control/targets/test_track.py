@@ -25,6 +25,8 @@ class Pair:
         values = {"require_scene": False, "use_table": False, "target_timeout": 0, **values}
         self.controller = Configuration.of(robot(), values).controller()
         self.now, self.path, self.causes = 0.0, [np.zeros(4)], set()
+        for ago in (0.2, 0.1):  # the arms have been reporting
+            self.controller.receive_joint_state(-ago, robot().joint_names, self.path[0])
         self.run(1)
 
     def send(self, names, points, times=(0.0,)):

@@ -191,7 +191,7 @@ class Gripper:
         if not 0 <= self._read_at - self._history[1][1] < _WINDOW:
             self._history = self._history[1], (self.measured, self._read_at)
         before, then = self._history[0]
-        if not 0 < self._read_at - then < math.inf:
+        if not 0 < self._read_at - then < math.inf or abs(self.measured - before) < self._cell / 32:
             return None
         speed = min(
             abs(self.measured - before) / (self._read_at - then), self._joint.velocity or math.inf

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from xsafe_ros.collision.fitting import TOLERANCE
 from xsafe_ros.collision.world import Range, Ranges
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.grippers.gripper import Gripper
@@ -11,6 +12,7 @@ from xsafe_ros.control.watchdogs.joint_states import JointStates
 from xsafe_ros.safeguard.arguments import whole_range
 from xsafe_ros.safeguard.filter import SafetyFilter
 
+_NOTHING = 1.2 * TOLERANCE  # m that any narrower range gains, as its hull is grown by less
 _WORTH_IT = 0.01  # share of a step that the arm must gain for a grip to give way
 
 
@@ -80,7 +82,7 @@ class Grippers:
                 q, goal = motion.q, motion.within_speed(aim)
                 before = self._guard.world(self.ranges).free_fraction(q, goal)
                 narrow = self.with_range(gripper, gripper.covering(least))
-                if self._guard.world(narrow).free_fraction(q, goal) > before + _WORTH_IT:
+                if self._guard.world(narrow).free_fraction(q, goal, _NOTHING) > before + _WORTH_IT:
                     gripper.give_way(now, self.squeeze)
                     self.gather()
 

@@ -44,6 +44,7 @@ class Motion:
         self._guard, self._stops, self._arm = guard, stops, arm
         self._rest = np.zeros(len(start))
         self._step = self._step_before = self._rest
+        self._is_hard = False
         self._plan: np.ndarray | None = None  # what is left of a braking path under a jerk limit
 
     @property
@@ -94,7 +95,7 @@ class Motion:
             stop = self._stops.attempt(q, step, last, time)
             if stop.pace == 0 or (braking is not None and stop.pace < _LEAST_PACE):
                 break
-            if stop.allowed == stop.pace and self._arm.has_way_to(world, q, stop.end):
+            if stop.allowed == stop.pace and self._arm.has_way_to(world, stop.end):
                 self._take(goal, step, stop.plan)
                 return verdict
             waits = stop.allowed == stop.pace
@@ -125,13 +126,15 @@ class Motion:
             self._take(plan[0], plan[0] - self.q, plan)
             return Verdict.CLEAR
         step = self._braking_step()
-        free = step is self._rest or self._stops.straight_share(self.q, step, BRAKING_SHARE) == 1
+        margins = 1.0 if self._is_hard else BRAKING_SHARE  # a hard stop is for the whole margin
+        free = step is self._rest or self._stops.straight_share(self.q, step, margins) == 1
         if not free:
             step = self._hard_braking_step(self._stops.straight_share(self.q, step, 1.0))
         self._take(self.q if step is self._rest else self.q + step, step, None)
         if free and not self.limits.ramp:
             return Verdict.CLEAR
         self._step_before = step  # what follows a hard stop starts from no acceleration
+        self._is_hard = True
         return Verdict.HARD_STOP
 
     def _take(self, goal: np.ndarray, step: np.ndarray, plan: np.ndarray | None) -> None:
@@ -139,6 +142,7 @@ class Motion:
             goal, step, plan = self.q, self._rest, None
         self.q, self._step, self._step_before = goal, step, self._step
         self._plan = None if plan is None else plan[1:]
+        self._is_hard = False
 
     def _next_braking_step(self) -> np.ndarray:
         if self._plan is None:

@@ -22,8 +22,9 @@ _AGEING = (
 _SMOOTHING = 0.02  # s over which the noise of the readings is averaged
 _SETTLING = 0.08  # s for which command and arm must stand still before their difference is sag
 _STILL = 5e-4  # m
-_MOST_SAG = 0.03  # m; an arm that stands farther from its command is stuck or paused
+_MOST_SAG = 0.06  # m; an arm that stands farther from its command is stuck or paused
 _GOOD_LAG = 0.05  # s; an arm that lags by more may not take the straight way
+_DOUBT = 0.5  # of its worst straying: what a way allows for, as it is checked again in every tick
 _MEMORY = 5.0  # s in which what the arm has shown of its lag and straying fades
 
 
@@ -77,11 +78,12 @@ class MeasuredArm:
 
     Attributes:
         lag: The most that the arm has lagged of late, in seconds.
+        leash: How far a slow arm's joint may be from the end of the braking path.
         offset: Of the arm from its trail; None while it is too small to count.
     """
 
     def __init__(self, levers: np.ndarray) -> None:
-        self.is_guarded = True
+        self.is_guarded, self.leash = True, math.inf
         self._levers = levers
         self._trail, self._times = np.zeros((_TRAIL, len(levers))), np.zeros(_TRAIL)
         self._zero = np.zeros(len(levers))
@@ -97,7 +99,7 @@ class MeasuredArm:
         self._sag = self._stray = self._anchor = self._zero
         self._straying = 0.0  # the share of its distance from the command by which it has strayed
         self._lead = 0.0  # m by which it may trail the command, sag aside
-        self._read_at = self._still_since = self._anchored_at = -math.inf
+        self._read_at = self._still_since = self._anchored_at = self._waited_at = -math.inf
 
     def note_command(self, now: float, command: np.ndarray) -> None:
         if command is not self._command:
@@ -131,20 +133,30 @@ class MeasuredArm:
         elif self.offset is None or self._size(offset - self.offset) > 0.1 * spare:
             self.offset = offset
 
-    def has_way_to(self, world: World, q: np.ndarray, end: np.ndarray) -> bool:
-        """Whether the arm may head from where it is for the end of a new braking path from q."""
-        reading = self._reading
-        if (
-            reading is None
-            or not self.is_guarded
-            or self._lead <= (1 - WAY_SHARE) * world.least_margin
-        ):
+    def has_way_to(self, world: World, end: np.ndarray) -> bool:
+        """Whether the arm may head from where it is for the end of a new braking path."""
+        reading, doubt = self._reading, None
+        if reading is None or not self.is_guarded:
+            return True
+        if self._lead <= (1 - WAY_SHARE) * world.least_margin:
             return True  # the way is then that close to the proved one
-        end, doubt = end + self._sag, None
+        way = np.abs(end + self._sag - reading)
         if self._straying and self.lag > _GOOD_LAG:
-            way = np.abs(end - reading)
-            doubt = np.minimum(way, self._straying * (1 - _GOOD_LAG / self.lag) * way.max())
-        return world.free_fraction(reading, end, 0.0, WAY_SHARE, None, doubt) == 1
+            share = _DOUBT * self._straying * (1 - _GOOD_LAG / self.lag)
+            doubt = np.minimum(way, share * way.max())
+        # What looks like sag may be an arm that was paused, and that goes on to the command itself.
+        for each in (
+            [end + self._sag, end] if self.offset is not None and self._sag.any() else [end]
+        ):
+            if world.free_fraction(reading, each, 0.0, WAY_SHARE, None, doubt) < 1:
+                self._waited_at = self._read_at
+                return False
+        # An arm that has just been waited for is known to be slow, and is no tracking error.
+        is_slow = self.lag > 4 * _GOOD_LAG and 0 <= self._read_at - self._waited_at < _MEMORY
+        if is_slow and way.max() > self.leash:
+            self._waited_at = self._read_at
+            return False
+        return True
 
     def _learn_sag(self, now: float, error: np.ndarray, smoothing: float) -> None:
         if now - self._still_since < _SETTLING / 4 or self._size(

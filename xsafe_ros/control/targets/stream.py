@@ -16,7 +16,7 @@ LONGEST_PERIOD = 0.3  # s; points that are farther apart are goals, and no strea
 _DELAY = 0.9  # periods by which the reference trails the stream's clock
 _MOST_LOST = 3  # messages in a row
 _FIT = 60  # arrivals that the clock is fitted to
-_BANDWIDTH, _MOST_BANDWIDTH = 1.5, 12.0  # of the reference: rad a period, and rad/s
+_BANDWIDTH, _MOST_BANDWIDTH = 1.5, 30.0  # of the reference: rad a period, and rad/s
 _SETTLING = 6.0  # periods in which the clock takes on a new fit
 _TRUST = 100  # points for which one lost message is a reason to expect more
 
@@ -31,6 +31,7 @@ class Stream:
         self._points: deque[np.ndarray] = deque(maxlen=3)
         self._repeats = 0
         self._fresh = True
+        self._spread = self._unevenness = 0.0  # periods that a point is late by, on average
         self._lost_at = -_TRUST
         self._surprise = 0.0  # how far a point usually is from where it was expected
 
@@ -69,12 +70,15 @@ class Stream:
         tick, last = limits.period, self._arrivals[-1][0]
         # A late tick does not skip, so that it makes no jolt; the clock then catches up.
         catch_up = min(tick / (_SETTLING * self.period), 0.1) * max(1.0, 8 / len(self._arrivals))
+        self._unevenness += catch_up * (self._spread - self._unevenness)
         self._rate += catch_up * (1 / self.period - self._rate)
-        behind = self._due(now) - self._phase
+        behind = self._due(now) + self._unevenness - self._phase
         self._phase += tick * self._rate + catch_up * behind if abs(behind) < 2 else behind
         ahead, rate = self._phase - last, self._rate
-        lost = _MOST_LOST if last - self._lost_at < _TRUST else 1
-        if ahead > lost + 0.6 or (ahead > 0.3 and ahead * self._move > coast):
+        overdue = ahead - 2 * self._unevenness  # periods since the next point would have come
+        if overdue > 1.5 and last - self._lost_at >= _TRUST:
+            coast /= 4  # none has been lost so far, so it has more likely stopped
+        if overdue > _MOST_LOST + 0.5 or (overdue > 0.2 and ahead * self._move > coast):
             self.is_playing = False
             return None
         # A critically damped follower, with the parabola's own acceleration fed forward.
@@ -122,6 +126,9 @@ class Stream:
         self._mean_index, self._mean_time = float(indices.mean()), float(times.mean())
         indices -= self._mean_index
         self.period = float(indices @ (times - self._mean_time) / (indices @ indices))
+        # The line runs through the middle of the arrivals; the points are older than the earliest.
+        earliest = float((indices - (times - self._mean_time) / max(self.period, 1e-9)).max())
+        self._spread = min(earliest, 0.3)
         if len(self._points) == 3:
             (i, _), (j, _), (k, _) = (self._arrivals[at] for at in (-3, -2, -1))
             a, b, c = self._points

@@ -29,10 +29,8 @@ class Footing:
             if motion and fault:
                 self.tracking.lose(fault)
             return hold or fault, None
-        if not self._states.plausibility.is_steady and (
-            motion is None or hold or self.tracking.doubt
-        ):
-            return hold or self.tracking.doubt or _STARTING, None
+        if not self._states.plausibility.is_steady and (motion is None or hold):
+            return hold or _STARTING, None
         if hold:  # the driver does not follow, so the command may jump to the arm once at rest
             if motion and not (
                 motion.at_rest and self._driver_hold.needs_restart(motion.q, measured)
