@@ -18,7 +18,7 @@ MAX_SELF_PAIRS = 1 << 19
 MAX_NEAR = 8192
 MAX_VERTICES = 1 << 18  # of the arm and the obstacles near it
 MAX_CORNERS = 128  # of the polytope that measures a penetration
-MAX_THREATS = 24
+MAX_THREATS = 64
 LANES = 128  # configurations that are checked side by side
 
 # What a pair has to keep.

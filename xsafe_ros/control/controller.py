@@ -30,7 +30,7 @@ from xsafe_ros.control.motion.stops import Stops
 from xsafe_ros.control.motion.tool_speed import Tools
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
-from xsafe_ros.control.targets import Target, admission, target_from_arrays
+from xsafe_ros.control.targets import Target, admission, stream, target_from_arrays
 from xsafe_ros.control.targets.conventions import Convention, PolicySettings
 from xsafe_ros.control.targets.policy import Policy
 from xsafe_ros.control.watchdogs import Watchdog
@@ -98,6 +98,7 @@ class Controller:
         self.reset()
         self.configure(settings)
         self._stops.warm_up()
+        stream.warm_up()
 
     def configure(self, settings: ControlSettings) -> None:
         """Take on new settings, and those of the guard."""

@@ -1,17 +1,13 @@
 """Joint limits on a step. `pacing` explains the units."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xsafe_ros.control.pacing import ROUNDING, stopping_pace
+from xsafe_ros.control.pacing import ROUNDING, smooth_pace, stopping_pace
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.safeguard.settings import FilterSettings
-
-_RAMPS = 6.0
-_LAST_TICKS = 6.0  # near its end the curve is too steep for whole ticks, and becomes this slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +62,7 @@ class StepLimits:
 
     def stopping_pace(self, span: float) -> float:
         """The highest pace to ask for with `span` left to stop in."""
-        if not self.ramp:
-            return stopping_pace(span)
-        # As if the ramp were longer, since the arm is braking already while it follows this curve.
-        ramp = _RAMPS * self.ramp + 1.0
-        pace = (
-            (span * span / ramp) ** (1 / 3)
-            if span < ramp**2
-            else math.sqrt(ramp**2 / 4 + 2 * span) - ramp / 2
-        )
-        return max(min(pace, span / _LAST_TICKS), min(span, 0.25 / max(self.ramp, 1.0)))
+        return smooth_pace(span, self.ramp) if self.ramp else stopping_pace(span)
 
     def approach(self, move: np.ndarray) -> np.ndarray:
         """The longest step along `move` that can stop at its end; `move` itself if it can."""

@@ -49,9 +49,11 @@ class ConstrainedStepper:
         self._random = np.random.default_rng(seed)
         seed_lanes(self._region, int(self._random.integers(2**31)))
 
-    def step(self, q: np.ndarray, target: np.ndarray, action: np.ndarray) -> Correction:
+    def step(
+        self, q: np.ndarray, target: np.ndarray, action: np.ndarray, reach: float | None = None
+    ) -> Correction:
         """As `Stepper.step`. The arm holds if the function fails."""
-        outcome = self._stepper.step(q, target, action)
+        outcome = self._stepper.step(q, target, action, reach)
         try:
             return self._constrain(q, target, action) or outcome
         except InputError as error:

@@ -1,5 +1,6 @@
 """Notices an arm that is stuck at an obstacle, and frees it with the Chebyshev fallback."""
 
+import math
 from collections import deque
 from collections.abc import Iterator
 
@@ -96,8 +97,10 @@ class Deadlock:
             yield best
 
     def _boxes(self, move: np.ndarray) -> float:
-        scaled = move / self._guard.settings.max_step
-        return float(scaled @ scaled) ** 0.5
+        width = self._guard.settings.max_step
+        if isinstance(width, tuple):
+            return math.hypot(*(move / width).tolist())
+        return math.hypot(*move.tolist()) / width
 
 
 class DeadlockFilter:

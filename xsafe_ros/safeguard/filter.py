@@ -197,9 +197,11 @@ class SafetyFilter:
         self._world.load(self._scene, ranges)
         return self._world
 
-    def step(self, q: np.ndarray, target: np.ndarray, action: np.ndarray) -> Correction:
-        """For the control loop, after `world`: write the action for one target into `action`."""
-        return self._corrector.step(q, target, action)
+    def step(
+        self, q: np.ndarray, target: np.ndarray, action: np.ndarray, reach: float
+    ) -> Correction:
+        """For the control loop, after `world`: see `Stepper.step`."""
+        return self._corrector.step(q, target, action, reach)
 
     def is_free_step(self, q: np.ndarray, end: np.ndarray) -> bool:
         """For the control loop, after `world`. It shares its survey with a `step` from q."""

@@ -1,6 +1,7 @@
 """A convex region of joint space round q: a box with cuts, in offsets from q."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -61,9 +62,8 @@ class Polytope:
 
     def halfspaces(self) -> tuple[np.ndarray, np.ndarray]:
         """A and b such that the offsets inside are those with A @ d <= b, box faces included."""
-        faces = np.eye(len(self.q))
         return (
-            np.concatenate([self.normals, faces, -faces]),
+            np.concatenate([self.normals, _faces(len(self.q))]),
             np.concatenate([self.offsets, self.high, -self.low]),
         )
 
@@ -82,6 +82,11 @@ class Polytope:
         """Infinity-norm distance from q + step to the nearest cut."""
         distances = (self.offsets - self.normals @ step) / np.abs(self.normals).sum(axis=1)
         return float(distances.min(initial=np.inf))
+
+
+@cache
+def _faces(dof: int) -> np.ndarray:
+    return np.concatenate([np.eye(dof), -np.eye(dof)])
 
 
 @kernel

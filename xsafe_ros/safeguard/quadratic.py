@@ -5,6 +5,7 @@ steps. A library's call alone would cost more than the solve.
 """
 
 import math
+import threading
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from xsafe_ros.safeguard.polytope import MAX_ROWS
 _SIZE = MAX_DOF + 1
 _TOLERANCE = 1e-9  # the numbers should be of order 1
 _MAX_STEPS = 400
+_scratch = threading.local()
 
 PROGRAM = record(
     ("size", "i8"),
@@ -120,7 +122,9 @@ def _solve(memory: np.ndarray) -> bool:
 
 def nearest_point(rows: np.ndarray, bounds: np.ndarray, point: np.ndarray) -> np.ndarray | None:
     """`project` for Python. The rows should be of about unit length."""
-    memory = allocate(PROGRAM)
+    memory = _scratch.__dict__.get("memory")
+    if memory is None:
+        memory = _scratch.memory = allocate(PROGRAM)
     program, (count, size) = memory[0], rows.shape
     program["count"], program["size"] = count, size
     program["rows"][:count, :size], program["bounds"][:count] = rows, bounds

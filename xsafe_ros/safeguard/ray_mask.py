@@ -10,6 +10,7 @@ from xsafe_ros.collision.jit import brief_entry, kernel
 from xsafe_ros.collision.memory import Record
 from xsafe_ros.safeguard.polytope import exit_share
 
+SMALLEST_STEP = 1e-9  # share of the box below which a step is dropped
 # What `aim` found.
 MOVING, AT_LIMIT = 0, 1
 # Rows of `aim`'s `limits`.
@@ -71,3 +72,16 @@ def aim(
 def mask_ratio(memory: np.ndarray, ray: np.ndarray) -> float:
     """What RayMask scales a step by: the ray's length in the polytope over that in the box."""
     return exit_share(memory[0], ray)
+
+
+@brief_entry
+def move(limits: np.ndarray, q: np.ndarray, step: np.ndarray, action: np.ndarray) -> bool:
+    """Write q + step into `action`; return whether that is a motion."""
+    moves = False
+    for joint in range(len(q)):
+        moves |= abs(step[joint]) > SMALLEST_STEP * limits[WIDTH, joint]
+    for joint in range(len(q)):
+        # Rounding must not carry a joint over its limit.
+        lower, upper = min(limits[LOWER, joint], q[joint]), max(limits[UPPER, joint], q[joint])
+        action[joint] = min(max(q[joint] + step[joint], lower), upper) if moves else q[joint]
+    return moves

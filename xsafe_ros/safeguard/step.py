@@ -10,6 +10,7 @@ from xsafe_ros.collision.world import World
 from xsafe_ros.model.tips import arm_tips
 from xsafe_ros.safeguard import ray_mask
 from xsafe_ros.safeguard.fallback import chebyshev_step
+from xsafe_ros.safeguard.growth import keeping
 from xsafe_ros.safeguard.growth.cuts import cut_blocker
 from xsafe_ros.safeguard.growth.random_lanes import seed_lanes
 from xsafe_ros.safeguard.growth.separating_planes import FAILED, OVER_BUDGET, PASSED, grow
@@ -22,7 +23,7 @@ from xsafe_ros.safeguard.slide import SLIDE, sliding_step
 
 TOLERANCE = 1e-4  # m inside the margin from which an arm counts as escaping
 MAX_REPLANS = 3  # of a slide or a retreat whose proof ends early
-SMALLEST_STEP = 1e-9  # share of the box below which a step is dropped
+KEPT_FOR = 8  # steps of the control loop that one polytope may serve
 NOT_PASSED = "no polytope passed the statistical test"
 CROWDED = f"more than {memory.MAX_NEAR} pairs of pieces are near the arm"
 _INSIDE = "the arm is inside the margin"
@@ -37,6 +38,8 @@ class Stepper:
     def __init__(self, world: World, settings: FilterSettings) -> None:
         self.world = world
         self._region = memory.allocate(REGION)
+        self._kept, self._kept_at, self._uses_left = memory.allocate(keeping.KEPT), -1, 0
+        self._reach: float | None = None
         self._ray = np.zeros(world.arm.robot.dof)
         self._scratch = memory.allocate(SLIDE)
         self._tips = world.arm.origins(arm_tips(world.arm.robot))
@@ -48,7 +51,7 @@ class Stepper:
         self._width = settings.for_each_joint("max_step", robot.dof)
         self._limits = np.array([self._width, robot.lower, robot.upper])
         self.schedule = schedule(settings)
-        self.settings = settings
+        self.settings, self._uses_left = settings, 0
         own = settings.self_margin
         self.world.margins = settings.margin, settings.margin if own < 0 else own
 
@@ -60,6 +63,9 @@ class Stepper:
         self.world.prove(self._ray)
         self._grow(self._ray, 0.0)
         ray_mask.mask_ratio(self._region, self._ray)
+        keeping.keep(self._region, self._kept, q)
+        keeping.restore(self._region, self._kept, q, self._width, 0.0)
+        self._move(q, self._ray, q.copy())
         self._slide(q, q)
         self._to_centre(q)
         self.world.free_fraction(q, q)
@@ -71,8 +77,16 @@ class Stepper:
     def survey(self, q: np.ndarray) -> int:
         return self.world.survey(q, self._width)
 
-    def step(self, q: np.ndarray, target: np.ndarray, action: np.ndarray) -> Correction:
-        """Write the safe action for a target into `action`."""
+    def step(
+        self, q: np.ndarray, target: np.ndarray, action: np.ndarray, reach: float | None = None
+    ) -> Correction:
+        """Write the safe action for a target into `action`.
+
+        Args:
+            reach: Given, the caller moves no joint farther than this towards the action. The
+                polytope of an earlier such step is then used again while it holds that move.
+        """
+        self._reach = reach
         verdict, share = ray_mask.aim(self._region, self._limits, q, target, action, self._ray)
         near = self.world.survey(q, self._width)
         if near < 0:
@@ -151,7 +165,7 @@ class Stepper:
                 self._grow(probe, settings.step_budget)
             step = self._slide(q, target) if sliding else proved * probe
             return Status.ESCAPING if self._move(q, step, action) else Status.HELD, cause
-        growth = self._grow(probe, settings.step_budget)
+        growth = self._grow_or_restore(q, probe)
         if growth == OVER_BUDGET:
             cause += "; the step used up its budget"
         elif growth == FAILED:
@@ -162,11 +176,12 @@ class Stepper:
         elif sliding:
             step = self._slide(q, target)
         else:
-            step = min(share * ray_mask.mask_ratio(self._region, probe), proved) * probe
+            masked = min(share * ray_mask.mask_ratio(self._region, probe), proved)
+            step = masked * probe
         if settings.boundary_margin and self._near_boundary(q, step):
             self._move(q, self._to_centre(q), action)
             return Status.FALLBACK, "the action is within boundary_margin of a cut"
-        if proved == 1.0 or (not sliding and np.array_equal(step, share * probe)):
+        if proved == 1.0 or (not sliding and masked == share):
             return None
         self._move(q, step, action)
         return Status.MASKED, cause
@@ -186,6 +201,19 @@ class Stepper:
             proved = world.free_fraction(q, action)
         moves = self._move(q, proved * (action - q), action)
         return state if moves or state is Status.MASKED else Status.HELD, cause
+
+    def _grow_or_restore(self, q: np.ndarray, probe: np.ndarray) -> int:
+        reach, revision = self._reach, self.world.revision
+        if reach is None:
+            return self._grow(probe, self.settings.step_budget)
+        self._uses_left -= 1
+        is_valid = self._uses_left > 0 and self._kept_at == revision
+        if is_valid and keeping.restore(self._region, self._kept, q, self._width, reach):
+            return PASSED
+        growth = self._grow(probe, self.settings.step_budget)
+        keeping.keep(self._region, self._kept, q)
+        self._kept_at, self._uses_left = revision, KEPT_FOR if growth == PASSED else 0
+        return growth
 
     def _grow(self, probe: np.ndarray, budget: float) -> int:
         """Grow the polytope, from a first cut where the last proof, that of `probe`, ended."""
@@ -216,18 +244,11 @@ class Stepper:
             if proved == 1.0:
                 break
             cut_blocker(self.world.memory, self._region, step)
-        return proved * step
+            self._uses_left = 0
+        return step if proved == 1.0 else proved * step
 
     def _move(self, q: np.ndarray, step: np.ndarray, action: np.ndarray) -> bool:
-        """Write q + step into `action`; return whether that is a motion."""
-        moves = bool((np.abs(step) > SMALLEST_STEP * self._width).any())
-        if moves:
-            # Rounding must not carry a joint over its limit.
-            lower, upper = self._limits[ray_mask.LOWER], self._limits[ray_mask.UPPER]
-            np.minimum(np.maximum(q + step, np.minimum(q, lower)), np.maximum(q, upper), out=action)
-        else:
-            action[:] = q
-        return moves
+        return ray_mask.move(self._limits, q, step, action)
 
     def _near_boundary(self, q: np.ndarray, step: np.ndarray) -> bool:
         return self._snapshot(q).distance_to_cuts(step) < self.settings.boundary_margin

@@ -41,7 +41,7 @@ class Motion:
     ) -> None:
         self.q = start
         self.culprit: tuple[str, str] | None = None
-        self._guard, self._stops, self._arm = guard, stops, arm
+        self._guard, self.stops, self._arm = guard, stops, arm
         self._rest = np.zeros(len(start))
         self._step = self._step_before = self._rest
         self._is_hard = False
@@ -49,7 +49,7 @@ class Motion:
 
     @property
     def limits(self) -> StepLimits:
-        return self._stops.limits
+        return self.stops.limits
 
     @property
     def at_rest(self) -> bool:
@@ -71,12 +71,12 @@ class Motion:
             return True
         self._guard.world(ranges)
         if self._plan is not None:
-            return not len(self._plan) or self._stops.is_free(self.q, self._plan, 1.0)
-        return self._stops.straight_share(self.q, self._braking_step(), 1.0) == 1
+            return not len(self._plan) or self.stops.is_free(self.q, self._plan, 1.0)
+        return self.stops.straight_share(self.q, self._braking_step(), 1.0) == 1
 
     def within_speed(self, goal: np.ndarray) -> np.ndarray:
         """`goal`, or the point on the way that the joint and tool speed limits allow."""
-        out, stops = np.empty(len(goal)), self._stops
+        out, stops = np.empty(len(goal)), self.stops
         return goal if within_speed(stops.world.memory, stops.memory, self.q, goal, out) else out
 
     def steer(self, goal: np.ndarray, ranges: Ranges, time: float) -> Verdict:
@@ -89,10 +89,10 @@ class Motion:
         if goal is q and last is self._step_before is self._rest:
             return Verdict.CLEAR
         world, verdict, braking = self._guard.world(ranges), Verdict.CLEAR, None
-        if not within_change(self._stops.memory, q, goal, last, self._step_before, step):
+        if not within_change(self.stops.memory, q, goal, last, self._step_before, step):
             goal = q + step
         for _ in range(_ATTEMPTS):
-            stop = self._stops.attempt(q, step, last, time)
+            stop = self.stops.attempt(q, step, last, time)
             if stop.pace == 0 or (braking is not None and stop.pace < _LEAST_PACE):
                 break
             if stop.allowed == stop.pace and self._arm.has_way_to(world, stop.end):
@@ -117,19 +117,19 @@ class Motion:
             return Verdict.CLEAR
         self._guard.world(ranges)
         if self._plan is None and self.limits.ramp:  # the limit is new, or there was a hard stop
-            self._plan = self._stops.plan(self.q, self._step, self._step)
+            self._plan = self.stops.plan(self.q, self._step, self._step)
         plan = self._plan
         if plan is not None and not len(plan):
             self._take(self.q, self._rest, None)
             return Verdict.CLEAR
-        if plan is not None and self._stops.is_free(self.q, plan, BRAKING_SHARE):
+        if plan is not None and self.stops.is_free(self.q, plan, BRAKING_SHARE):
             self._take(plan[0], plan[0] - self.q, plan)
             return Verdict.CLEAR
         step = self._braking_step()
         margins = 1.0 if self._is_hard else BRAKING_SHARE  # a hard stop is for the whole margin
-        free = step is self._rest or self._stops.straight_share(self.q, step, margins) == 1
+        free = step is self._rest or self.stops.straight_share(self.q, step, margins) == 1
         if not free:
-            step = self._hard_braking_step(self._stops.straight_share(self.q, step, 1.0))
+            step = self._hard_braking_step(self.stops.straight_share(self.q, step, 1.0))
         self._take(self.q if step is self._rest else self.q + step, step, None)
         if free and not self.limits.ramp:
             return Verdict.CLEAR

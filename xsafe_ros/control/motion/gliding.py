@@ -4,6 +4,7 @@ import numpy as np
 
 from xsafe_ros.collision.world import Ranges
 from xsafe_ros.control.motion import Motion
+from xsafe_ros.control.motion.kernels import glide, length
 from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.result import Status
 
@@ -20,15 +21,12 @@ def corrected(
     q, action = motion.q, np.empty(len(wish))
     guard.world(ranges)
     glides = guard.settings.correction == "slide" and not guard.is_free_step(q, wish)
-    status, cause = guard.step(q, aim if glides else wish, action)
-    if not glides:
-        return wish if status is Status.FREE else motion.within_speed(action), status, cause
+    asked = length(q, wish)
+    status, cause = guard.step(q, aim if glides else wish, action, asked)
+    if not glides and status is Status.FREE:
+        return wish, status, cause
     if status is Status.FREE:
         status, cause = Status.MASKED, "the path is blocked; heading for a later part of it"
-    step = action - q
-    if status is not Status.FALLBACK and (square := float(step @ step)):
-        # No faster than the policy, and able to stop where this line is nearest to the aim.
-        asked, span = wish - q, motion.limits.span(step)
-        room = motion.limits.stopping_pace(span * max(float((aim - q) @ step) / square, 1.0))
-        action = q + step * min(1.0, room / span, (float(asked @ asked) / square) ** 0.5)
-    return motion.within_speed(action), status, cause
+    if glides and status is not Status.FALLBACK:
+        glide(motion.stops.memory, q, aim, asked, action)  # no faster than the policy
+    return motion.within_speed(action) if length(q, action) else q, status, cause

@@ -6,7 +6,7 @@ from xsafe_ros.collision.jit import brief_entry, i64, kernel
 from xsafe_ros.collision.kinematics import place_bodies
 from xsafe_ros.collision.memory import MAX_DOF, Record, record
 from xsafe_ros.collision.vectors import as_frame, norm, place, put, row, sub
-from xsafe_ros.control.pacing import ROUNDING, stopping_pace, stopping_span
+from xsafe_ros.control.pacing import ROUNDING, smooth_pace, stopping_pace, stopping_span
 
 MAX_TOOLS = 64
 MAX_PLAN = 4096  # ticks of a braking path under a jerk limit
@@ -25,6 +25,12 @@ STEPPING = record(
 )
 
 _stopping_span, _stopping_pace = kernel(stopping_span), kernel(stopping_pace)
+_smooth_pace = kernel(smooth_pace)
+
+
+@kernel
+def _approach_pace(span: float, ramp: float) -> float:
+    return _smooth_pace(span, ramp) if ramp > 0.0 else _stopping_pace(span)
 
 
 @kernel
@@ -226,3 +232,49 @@ def smooth_stop(
         for joint in range(len(q)):
             move[joint] += here[joint]
     return count if count < MAX_PLAN else 0
+
+
+@brief_entry
+def length(q: np.ndarray, goal: np.ndarray) -> float:
+    total = 0.0
+    for joint in range(len(q)):
+        total += (goal[joint] - q[joint]) ** 2
+    return total**0.5
+
+
+@brief_entry
+def glide(
+    memory: np.ndarray, q: np.ndarray, aim: np.ndarray, most: float, action: np.ndarray
+) -> None:
+    """Shorten the step to `action` to `most`, and to stop where its line is nearest to the aim."""
+    stepping, square, along, span = memory[0], 0.0, 0.0, 0.0
+    for joint in range(len(q)):
+        step = action[joint] - q[joint]
+        square, along = square + step * step, along + step * (aim[joint] - q[joint])
+        span = max(span, abs(step) / stepping.change[joint])
+    if square > 0.0:
+        room = _approach_pace(span * max(along / square, 1.0), stepping.ramp)
+        share = min(1.0, room / span, most / square**0.5)
+        for joint in range(len(q)):
+            action[joint] = q[joint] + share * (action[joint] - q[joint])
+
+
+@brief_entry
+def approach(
+    change: np.ndarray,
+    ramp: float,
+    q: np.ndarray,
+    place: np.ndarray,
+    step: np.ndarray,
+    out: np.ndarray,
+) -> bool:
+    """Write the goal that closes in on `place` and moves by `step` too; true if it gets there."""
+    span = 0.0
+    for joint in range(len(q)):
+        span = max(span, abs(place[joint] - step[joint] - q[joint]) / change[joint])
+    pace = _approach_pace(span, ramp)
+    arrives = span <= pace * ROUNDING
+    for joint in range(len(q)):
+        pull = 0.0 if arrives else (place[joint] - step[joint] - q[joint]) * (pace / span)
+        out[joint] = place[joint] if arrives else q[joint] + step[joint] + pull
+    return arrives

@@ -60,7 +60,7 @@ def _locate(
     least = _nearest_on(reading, newest, newest, levers)[1]
     for index in range(count - 1, max(count - _TRAIL, 0), -1):
         age = now - times[index % _TRAIL]
-        if age > _LONGEST_LAG or _AGEING * age > least:
+        if age > _LONGEST_LAG or _AGEING * age >= least:
             break
         share, distance = _nearest_on(
             reading, trail[(index - 1) % _TRAIL], trail[index % _TRAIL], levers

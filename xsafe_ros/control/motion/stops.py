@@ -60,6 +60,8 @@ class Stops:
         kernels.within_speed(self.world.memory, self.memory, q, q, out)
         kernels.within_change(self.memory, q, q, q, q, out)
         kernels.straight_stop(self.world.memory, self.memory, q, q, 0.0, out)
+        kernels.glide(self.memory, q, q, kernels.length(q, q), out)
+        kernels.approach(self.limits.change, 0.0, q, q, q, out)
         self.plan(q, q, q)
 
     def attempt(self, q: np.ndarray, step: np.ndarray, last: np.ndarray, time: float) -> Stop:

@@ -5,6 +5,7 @@ import bisect
 import numpy as np
 
 from xsafe_ros.control.limits import StepLimits
+from xsafe_ros.control.motion.kernels import approach
 from xsafe_ros.control.pacing import ROUNDING
 
 LOOKAHEAD = 0.4  # s of a chunk beyond the reference point that a blocked arm aims at
@@ -17,14 +18,15 @@ class Point:
     time = np.inf
 
     def __init__(self, position: np.ndarray, limits: StepLimits) -> None:
-        self.end = self.aim = position
+        self.end = self.aim = np.ascontiguousarray(position)
+        self._still = np.zeros(len(position))
         self._limits = limits
 
     def advance(self, q: np.ndarray, leashed: bool = True) -> np.ndarray:
         """The configuration to ask for next."""
-        move = self.end - q
-        step = self._limits.approach(move)
-        return self.end if step is move else q + step
+        goal, limits = np.empty(len(q)), self._limits
+        arrives = approach(limits.change, limits.ramp, q, self.end, self._still, goal)
+        return self.end if arrives else goal
 
 
 class Chunk:

@@ -10,6 +10,7 @@ from collections import deque
 
 import numpy as np
 
+from xsafe_ros.collision.jit import brief_entry
 from xsafe_ros.control.limits import StepLimits
 
 LONGEST_PERIOD = 0.3  # s; points that are farther apart are goals, and no stream
@@ -19,6 +20,24 @@ _FIT = 60  # arrivals that the clock is fitted to
 _BANDWIDTH, _MOST_BANDWIDTH = 1.5, 30.0  # of the reference: rad a period, and rad/s
 _SETTLING = 6.0  # periods in which the clock takes on a new fit
 _TRUST = 100  # points for which one lost message is a reason to expect more
+
+
+@brief_entry
+def _follow(state: np.ndarray, at: float, speed: float, bandwidth: float, fresh: bool) -> None:
+    """One tick of a critically damped follower, with the parabola's acceleration fed forward."""
+    for joint in range(state.shape[1]):
+        start, slope, bend = state[2, joint], state[3, joint], state[4, joint]
+        place, step = start + at * (slope + at * bend), speed * (slope + (2 * at - speed) * bend)
+        error, slip = place - state[0, joint], step - state[1, joint]
+        if not fresh:
+            step += bandwidth * bandwidth * error + (2 * bandwidth - 1) * slip
+            place -= error
+        state[1, joint] = step + 2 * speed * speed * bend
+        state[0, joint] = place + state[1, joint]
+
+
+def warm_up() -> None:
+    _follow(np.zeros((5, 1)), 0.0, 0.0, 0.0, True)
 
 
 class Stream:
@@ -61,8 +80,10 @@ class Stream:
         if len(self._points) == 3 and limits.period / 2 <= self.period <= LONGEST_PERIOD:
             self._fit_curve(now)
 
-    def advance(self, now: float, limits: StepLimits, coast: float) -> np.ndarray | None:
-        """Rows of the reference and of its step in this tick; None once the stream has stopped.
+    def advance(
+        self, now: float, limits: StepLimits, coast: float
+    ) -> tuple[np.ndarray, ...] | None:
+        """The reference and its step in this tick; None once the stream has stopped.
 
         Args:
             coast: How far it may go on beyond the last point, while the next is overdue.
@@ -81,20 +102,10 @@ class Stream:
         if overdue > _MOST_LOST + 0.5 or (overdue > 0.2 and ahead * self._move > coast):
             self.is_playing = False
             return None
-        # A critically damped follower, with the parabola's own acceleration fed forward.
         bandwidth = min(_BANDWIDTH * rate, _MOST_BANDWIDTH, 0.5 / tick) * tick
-        spring, damper, speed, at = bandwidth**2, 2 * bandwidth, rate * tick, ahead - rate * tick
-        slope = spring * at + damper * speed
-        bend = spring * at * at + damper * speed * (2 * at - speed) + 2 * speed * speed
-        state = self._state
-        if self._fresh:
-            self._fresh = False
-            state[:2] = (
-                np.array([(1, at, at * at), (0, speed, speed * (2 * at - speed))]) @ state[2:]
-            )
-        state[1] = np.array((-spring, 1 - damper, spring, slope, bend)) @ state
-        state[0] += state[1]
-        return state[:2]
+        _follow(self._state, ahead - rate * tick, rate * tick, bandwidth, self._fresh)
+        self._fresh = False
+        return self._reference
 
     def _due(self, now: float) -> float:
         """The index that the reference should be at."""
@@ -143,5 +154,5 @@ class Stream:
             self._state = np.zeros(
                 (5, self._curve.shape[1])
             )  # the reference, its step, and the curve
-            self._fresh = True
+            self._fresh, self._reference = True, tuple(self._state[:2])
         self._state[2:] = self._curve

@@ -4,6 +4,7 @@ import numpy as np
 
 from xsafe_ros.control.limits import StepLimits
 from xsafe_ros.control.motion import Motion
+from xsafe_ros.control.motion.kernels import approach
 from xsafe_ros.control.pacing import ROUNDING
 from xsafe_ros.control.targets import Target
 from xsafe_ros.control.targets.reference import Chunk, Point, joined
@@ -106,7 +107,8 @@ class Track:
         if played is None:
             goal = self.reference.advance(q, leashed)
         else:
-            goal = q + played[1] + limits.approach(played[0] - played[1] - q)
+            goal = np.empty(len(q))
+            approach(limits.change, limits.ramp, q, *played, goal)
         return goal if whole else within_limits(goal, q, step, limits)
 
 
