@@ -127,3 +127,18 @@ def test_a_bad_parameter_ends_it_with_one_line(tmp_path, setting, cause):
         assert child.process.returncode == 1
         assert cause in child.output
         assert "Traceback" not in child.output
+
+
+def test_faults_are_parameters(tmp_path):
+    with Graph(tmp_path) as graph:
+        graph.start(
+            SIM_ARM, "-p", "sag:=[0.1,0.0,0.0,0.0,0.0,0.0,0.0]", "-p", "feedback_noise:=1e-4"
+        )
+        states = graph.record(JointState, "joint_states")
+        commands = graph.node.create_publisher(JointTrajectory, "xsafe/joint_commands", 10)
+        wait_for(
+            lambda: (
+                (states and states[-1].position[0] > 0.09) or commands.publish(trajectory(READY))
+            )
+        )
+        assert 1e-5 < max(abs(state.position[2]) for state in states) < 1e-3

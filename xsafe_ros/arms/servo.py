@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import mujoco
 import numpy as np
 
+from xsafe_ros.arms.faults import ArmFaults
 from xsafe_ros.errors import InputError, suggestion
 from xsafe_ros.model.robot import Robot
 
@@ -40,7 +41,7 @@ class Servos:
         names: The filtered joints, then the others, without mimics. Vectors are in this order.
     """
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: Robot, faults: ArmFaults) -> None:
         self.names = robot.joint_names + robot.other_joint_names
         self._robot = robot
         drivers = [robot.joints[name] for name in self.names]
@@ -48,11 +49,22 @@ class Servos:
         self._upper = np.array([joint.upper for joint in drivers])
         speeds = [j.velocity if 0 < j.velocity < math.inf else _DEFAULT_SPEED for j in drivers]
         self._max_lead = LAG * np.array(speeds)
+        self._max_lead[: robot.dof] *= faults.speed_override
+        others = (0, len(robot.other_joint_names))
+        self._sag = np.pad(faults.for_each_joint("sag", robot.dof), others)
+        lags = np.pad(faults.for_each_joint("servo_lag", robot.dof), others)
+        self._gain, self._in_step = LAG / (LAG + lags), not lags.any()
         joints = robot.joints.values()
         self._driver = np.array([self.names.index(joint.driver) for joint in joints])
         self._multiplier = np.array([joint.multiplier for joint in joints])
         self._offset = np.array([joint.offset for joint in joints])
         self.targets = np.clip(0.0, self._lower, self._upper)
+
+    def start_at(self, positions: Mapping[str, float]) -> np.ndarray:
+        """Aim so that the joints rest at these positions, sag and all. Returns every position."""
+        self.aim(positions)
+        resting, self.targets = self.targets, self.targets - self._sag
+        return resting
 
     def aim(self, positions: Mapping[str, float]) -> None:
         """Set the named targets, or raise InputError and set none."""
@@ -71,10 +83,12 @@ class Servos:
 
     def set_points(self, positions: np.ndarray) -> np.ndarray:
         """What each servo pulls towards. Capping its lead on the joint caps the joint's speed."""
-        lead = self.targets - positions
+        goals = np.minimum(np.maximum(self.targets + self._sag, self._lower), self._upper)
+        lead = self._gain * (goals - positions)
         excess = np.maximum(np.abs(lead) / self._max_lead, 1.0)
-        arm = slice(self._robot.dof)
-        excess[arm] = excess[arm].max()  # slowed as a whole, so that the path stays straight
+        if self._in_step:
+            arm = slice(self._robot.dof)
+            excess[arm] = excess[arm].max()  # slowed as a whole, so that the path stays straight
         return self.with_mimics(positions + lead / excess)
 
     def with_mimics(self, positions: np.ndarray) -> np.ndarray:

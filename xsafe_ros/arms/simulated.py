@@ -7,6 +7,7 @@ import mujoco
 import numpy as np
 
 from xsafe_ros.arms.contacts import ContactRecord
+from xsafe_ros.arms.faults import ArmFaults, Feedback
 from xsafe_ros.arms.servo import TIME_STEP, Servos, install_servos
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.robot import Robot
@@ -30,6 +31,7 @@ class SimulatedArm:
 
     Args:
         start: Positions by joint name. The others start at the ready pose, or else nearest zero.
+        faults: How the arm falls short of its commands, and its reports of the truth.
 
     Attributes:
         joint_names: The joints that take commands: the filtered ones, then such as a gripper's.
@@ -37,14 +39,19 @@ class SimulatedArm:
     """
 
     def __init__(
-        self, robot: Robot, shapes: Sequence[Shape] = (), start: Mapping[str, float] | None = None
+        self,
+        robot: Robot,
+        shapes: Sequence[Shape] = (),
+        start: Mapping[str, float] | None = None,
+        faults: ArmFaults | None = None,
     ) -> None:
+        faults = faults or ArmFaults()
         self.robot = robot
         self.contacts = ContactRecord()
-        self._servos = Servos(robot)
+        self._servos = Servos(robot, faults)
         self.joint_names = self._servos.names
         self._servos.aim(dict(zip(robot.joint_names, robot.ready_pose or (), strict=False)))
-        self._servos.aim(start or {})
+        resting = self._servos.start_at(start or {})
         self._steps = 0
         self._unspent = 0.0
         self._shapes = {shape.name: shape for shape in shapes}
@@ -53,8 +60,10 @@ class SimulatedArm:
         addresses = {name: self._twin.model.joint(name).qposadr[0] for name in robot.joints}
         self._all = np.array(list(addresses.values()))
         self._drivers = np.array([addresses[name] for name in self.joint_names])
-        self._twin.data.qpos[self._all] = self._servos.with_mimics(self._servos.targets)
+        self._twin.data.qpos[self._all] = self._servos.with_mimics(resting)
         self._admit_obstacles()
+        self._feedback = Feedback(faults, robot.dof, TIME_STEP)
+        self._feedback.note(self.positions, self.velocities)
 
     @property
     def time(self) -> float:
@@ -62,12 +71,21 @@ class SimulatedArm:
 
     @property
     def positions(self) -> np.ndarray:
-        """Measured, in the order of `joint_names`."""
+        """Where the joints truly are, in the order of `joint_names`."""
         return self._twin.data.qpos[self._drivers]
 
     @property
     def velocities(self) -> np.ndarray:
         return self._twin.data.qvel[self._drivers]
+
+    @property
+    def reported_positions(self) -> np.ndarray:
+        """What a driver would report, which is late and noisy if the faults say so."""
+        return self._feedback.positions
+
+    @property
+    def reported_velocities(self) -> np.ndarray:
+        return self._feedback.velocities
 
     def command(self, positions: Mapping[str, float]) -> None:
         """Give the named joints new targets; the others keep theirs.
@@ -114,6 +132,7 @@ class SimulatedArm:
         model.qpos_spring[self._all] = self._servos.set_points(self.positions)
         mujoco.mj_step(model, data)
         self._steps += 1
+        self._feedback.note(self.positions, self.velocities)
         self.contacts.note_contacts(self._twin)
         if self._steps % _CLEARANCE_STRIDE == 0:
             self.contacts.note_clearance(self._twin)

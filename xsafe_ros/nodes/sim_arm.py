@@ -15,6 +15,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
+from xsafe_ros.arms.faults import ArmFaults
 from xsafe_ros.arms.simulated import SimulatedArm
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.configuration.fixed_scene import (
@@ -78,7 +79,8 @@ class SimArm(Node):
     def __init__(self, name: str = "sim_arm", extra: Sequence[type[Settings]] = ()) -> None:
         self._undo = ExitStack()  # rclpy also destroys a node that was only half built
         super().__init__(name)
-        classes = (SimSettings, RobotSettings, TableSettings, SceneSettings, TopicSettings, *extra)
+        shared = (RobotSettings, TableSettings, SceneSettings, TopicSettings)
+        classes = (SimSettings, ArmFaults, *shared, *extra)
         parameters = NodeParameters(self, classes, [*GROUPS, *_filter_only(classes)])
         parameters.check()
         parameters.on_change = lambda _: None  # none is live, so every change is refused
@@ -91,7 +93,7 @@ class SimArm(Node):
         frames, fixed = fixed_scene(robot, parameters.settings(TableSettings), grouped, folders)
         use_tf(self, frames, self._undo)
 
-        self._arm = _arm_at(robot, settings.start_pose)
+        self._arm = _arm_at(robot, settings.start_pose, parameters.settings(ArmFaults))
         self._shared = _SharedArm(self._arm)
         # With no rules for objects, so that fingers really close on what they may touch.
         self._scene = Scene(cast(Any, self._shared), frames, fixed, package_paths=folders)
@@ -189,8 +191,8 @@ class SimArm(Node):
         state = JointState(name=self._arm.joint_names)
         state.header.stamp = self.get_clock().now().to_msg()
         with self._shared.lock:
-            state.position = self._arm.positions.tolist()
-            state.velocity = self._arm.velocities.tolist()
+            state.position = self._arm.reported_positions.tolist()
+            state.velocity = self._arm.reported_velocities.tolist()
         self._states.publish(state)
 
     def _report(self) -> None:
@@ -221,13 +223,13 @@ def _filter_only(own: Sequence[type[Settings]]) -> list[str]:
     return ["autostart", *(name for cls in others for name in cls.declarations())]
 
 
-def _arm_at(robot: Robot, pose: Sequence[float]) -> SimulatedArm:
+def _arm_at(robot: Robot, pose: Sequence[float], faults: ArmFaults) -> SimulatedArm:
     if pose and len(pose) != robot.dof:
         raise ParameterError(
             f"parameter 'start_pose' has {len(pose)} values for {robot.dof} joints"
         )
     try:
-        return SimulatedArm(robot, start=dict(zip(robot.joint_names, pose, strict=False)))
+        return SimulatedArm(robot, (), dict(zip(robot.joint_names, pose, strict=False)), faults)
     except InputError as error:
         raise ParameterError(f"parameter 'start_pose': {error}") from None
 

@@ -125,10 +125,10 @@ class ControlBox:
         self._frozen = self._joint_states() if frozen else None
 
     def _pose(self) -> np.ndarray:
-        return self.arm.positions[:7]
+        return self.arm.reported_positions[:7]
 
     def _joint_states(self) -> bytes:
-        values = np.concatenate([self._pose(), self.arm.velocities[:7], np.zeros(7)])
+        values = np.concatenate([self._pose(), self.arm.reported_velocities[:7], np.zeros(7)])
         return self._frozen or values.astype("<f4").tobytes()
 
     def _reported_state(self) -> int:

@@ -45,7 +45,7 @@ class EmulatedGripper:
         return request[:7]
 
     def _pulses(self) -> int:
-        return round(OPEN_PULSES - self._arm.positions[self._index] * PULSES_PER_RADIAN)
+        return round(OPEN_PULSES - self._arm.reported_positions[self._index] * PULSES_PER_RADIAN)
 
     def _aim(self, pulses: int) -> None:
         pulses = min(max(pulses, 0), OPEN_PULSES)
