@@ -214,3 +214,26 @@ def test_the_manual_lists_every_parameter_with_its_default():
     manual = (ROOT / "docs/hardware.md").read_text(encoding="utf-8")
     for name, declared in DriverSettings.declarations().items():
         assert f"| `{name}` | {str(declared.default).lower() or 'none'} " in manual
+
+
+@pytest.mark.parametrize(
+    ("model", "firmware", "words"),
+    [
+        ("7,3", "2.7.1", r"mirrored xArm7 \(device type 3\)"),
+        ("7,13", "2.7.1", r"mirrored xArm7 \(device type 13\)"),
+        ("7,2", "2.7.1", "unknown model"),
+        ("6,6", "2.7.1", "has 6 joints"),
+        ("7,7", "1.8.103", "firmware is 1.8.103; .* needs 1.9.0"),
+    ],
+)
+def test_another_arm_or_old_firmware_is_refused_at_once(bench, model, firmware, words):
+    bench.box.version = f"{model},XS1305EMUL00,AC1304EMUL00,v{firmware}".encode()
+    with pytest.raises(sdk.ArmError, match=words):
+        bench.start_driver(connect_timeout=600.0)
+    assert bench.box.state == STOPPED
+
+
+def test_the_oldest_firmware_is_taken(bench):
+    bench.box.version = b"7,7,XS1305EMUL00,AC1304EMUL00,v1.9.0"
+    bench.start_driver()
+    assert bench.box.state == READY_STATE

@@ -39,6 +39,7 @@ class ControlBox:
 
     Attributes:
         errors: How many have been raised since the start.
+        version: Its answer when asked what it is: axes, device type, two serials, firmware.
     """
 
     def __init__(self, arm: SimulatedArm, period: float, record: TextIO | None = None) -> None:
@@ -47,6 +48,7 @@ class ControlBox:
         self.meter = StreamMeter(arm.robot, period)
         self.state, self.mode = STOPPED, 0
         self.error = self.warning = self.errors = 0
+        self.version = _VERSION
         self._record = record
         self._enabled = self._button_down = False
         self._frozen: bytes | None = None
@@ -56,7 +58,7 @@ class ControlBox:
         self._commanded_at = -math.inf
         self._lead = np.zeros(2)
         self._registers: dict[int, Callable[[bytes], bytes | None]] = {
-            1: lambda _: _VERSION.ljust(40, b"\0"),
+            1: lambda _: self.version.ljust(40, b"\0"),
             11: self._enable,
             12: self._set_state,
             13: lambda _: bytes([self._reported_state()]),

@@ -12,7 +12,7 @@ from concurrent.futures import Future
 import numpy as np
 
 from xsafe_ros.arms.xarm7.gripper import JOINT, GripperLink
-from xsafe_ros.arms.xarm7.link import ArmLink, Health
+from xsafe_ros.arms.xarm7.link import ArmLink, Health, UnsupportedArmError
 from xsafe_ros.arms.xarm7.sdk import ArmError
 from xsafe_ros.arms.xarm7.settings import DriverSettings
 from xsafe_ros.arms.xarm7.stream import AWAITING, CommandStream
@@ -129,8 +129,8 @@ class Driver:
         while self._link is None:
             try:
                 self._connect()
-            except ArmError:
-                if time.monotonic() >= deadline:
+            except ArmError as error:
+                if isinstance(error, UnsupportedArmError) or time.monotonic() >= deadline:
                     raise
                 time.sleep(_RETRY_PERIOD)
 

@@ -12,6 +12,9 @@ from xsafe_ros.arms.xarm7.settings import DriverSettings
 from xsafe_ros.control.causes import Key
 
 _AXES = 7
+_DEVICE_TYPE = 7  # of the arm that our model describes
+_MIRRORED_TYPES = (3, 4, 13)
+_OLDEST_FIRMWARE = (1, 9, 0)  # that answers get_joint_states
 _SERVO_MODE = 1
 _MAKE_READY, _STOP = 0, 4  # arguments of set_state
 _READY_STATES = (0, 1, 2)
@@ -51,14 +54,18 @@ class Health(NamedTuple):
         }
 
 
+class UnsupportedArmError(ArmError):
+    """The control box answers, but trying again is of no use."""
+
+
 class ArmLink:
     """One connection to the control box. Most of the SDK's calls succeed despite an error."""
 
     def __init__(self, settings: DriverSettings) -> None:
         self._api = sdk.connect(settings, reports=True)
-        if self._api.axis != _AXES:
+        if problem := _mismatch(self._api):
             self.close()
-            raise ArmError(Key.LINK_LOST, f"this arm has {self._api.axis} joints, not {_AXES}")
+            raise UnsupportedArmError(Key.LINK_LOST, problem)
 
     def close(self) -> None:
         sdk.disconnect(self._api)
@@ -106,6 +113,22 @@ class ArmLink:
     @staticmethod
     def _call(what: str, method: Callable[..., Any], *args: Any) -> Any:
         return sdk.checked(what, sdk.ask(method, *args), Key.CONTROLLER_STOPPED)
+
+
+def _mismatch(api: Any) -> str:
+    """Why this is not an arm that the driver can serve, going by its version text."""
+    if api.axis != _AXES:
+        return f"this arm has {api.axis} joints, not {_AXES}"
+    if api.device_type != _DEVICE_TYPE:
+        kind = "a mirrored xArm7" if api.device_type in _MIRRORED_TYPES else "an unknown model"
+        return (
+            f"this arm is {kind} (device type {api.device_type}); "
+            f"the filter and the driver have the geometry of type {_DEVICE_TYPE}"
+        )
+    if api.version_number < _OLDEST_FIRMWARE:
+        found, needed = (".".join(map(str, v)) for v in (api.version_number, _OLDEST_FIRMWARE))
+        return f"the firmware is {found}; reading the joint states needs {needed} or later"
+    return ""
 
 
 def _named(number: int, names: tuple[str, ...]) -> str:
