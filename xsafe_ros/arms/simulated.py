@@ -12,7 +12,7 @@ from xsafe_ros.arms.servo import TIME_STEP, Servos, install_servos
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Shape
-from xsafe_ros.model.twin import Twin
+from xsafe_ros.model.twin import Twin, same_but_for_pose
 
 MAX_PIECES = 2000  # convex pieces of all obstacles; each is paired with every link
 _CLEARANCE_STRIDE = 5  # steps between measurements of clearance; contacts are noted in every one
@@ -141,7 +141,7 @@ class SimulatedArm:
 
     def _only_poses_differ(self, shapes: Sequence[Shape]) -> bool:
         return sorted(shape.name for shape in shapes) == sorted(self._shapes) and all(
-            _same_but_for_pose(shape, self._shapes[shape.name]) for shape in shapes
+            same_but_for_pose(shape, self._shapes[shape.name]) for shape in shapes
         )
 
     def _admit_obstacles(self) -> None:
@@ -175,10 +175,3 @@ def _physical_twin(robot: Robot, shapes: Sequence[Shape]) -> Twin:
     model.eq_solref[:, 0], model.eq_solimp[:, :2] = _SOLID
     model.jnt_limited[:] = False  # the servos keep to the limits, and may rest right on one
     return twin
-
-
-def _same_but_for_pose(a: Shape, b: Shape) -> bool:
-    names = {field.name for field in dataclasses.fields(a)} - {"position", "orientation"}
-    return a is b or (
-        type(a) is type(b) and all(np.array_equal(getattr(a, n), getattr(b, n)) for n in names)
-    )

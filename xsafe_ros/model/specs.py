@@ -1,7 +1,7 @@
 """Describes a robot and its obstacles to MuJoCo."""
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import mujoco
 import numpy as np
@@ -10,6 +10,7 @@ from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.pairs import frame_link
 from xsafe_ros.model.shapes import WORLD, Box, Capsule, Cylinder, Shape, Sphere
 from xsafe_ros.model.tree import Joint, Link, LinkTree
+from xsafe_ros.model.voxels import Spheres, Voxels
 
 _GEOM = mujoco.mjtGeom
 _LEAST_MASS = 0.01  # kg; MuJoCo refuses a moving body without mass
@@ -17,6 +18,20 @@ _LEAST_THICKNESS = 2e-5  # m; MuJoCo refuses a flat mesh
 
 PaddedGeom = tuple[mujoco.MjsGeom, float]
 """A geom, and the distance by which what it stands for reaches beyond it."""
+
+
+class Primitives(NamedTuple):
+    """Geoms of one kind along a shape's axes. The arrays are (n, 3).
+
+    Attributes:
+        sizes: As MuJoCo gives them for that kind.
+        halves: Half the sides of their bounding boxes.
+    """
+
+    kind: mujoco.mjtGeom
+    centres: np.ndarray
+    sizes: np.ndarray
+    halves: np.ndarray
 
 
 def robot_spec(robot: LinkTree) -> mujoco.MjSpec:
@@ -32,7 +47,9 @@ def robot_spec(robot: LinkTree) -> mujoco.MjSpec:
     for link in robot.links:
         body = bodies[link.parent] if link.parent >= 0 else spec.worldbody
         if link.name != WORLD:
-            body = body.add_body(name=link.name, pos=link.origin[:3, 3], quat=_quat(link.origin))
+            body = body.add_body(
+                name=link.name, pos=link.origin[:3, 3], quat=quaternion(link.origin)
+            )
             _set_inertia(body, link)
         bodies.append(body)
         if link.joint:
@@ -62,26 +79,39 @@ def add_shape(spec: mujoco.MjSpec, robot: LinkTree, shape: Shape) -> list[Padded
     body = parent.add_body(
         name=name, pos=shape.position, quat=np.roll(shape.orientation, 1), mocap=not attached
     )
-    primitive = _primitive(shape)
-    if primitive:
-        geom = body.add_geom(name=f"{name}/0", type=primitive[0], size=primitive[1], density=0)
-        return [(geom, shape.padding)]
     geoms = []
+    if solids := primitives(shape):
+        for index, (centre, size) in enumerate(zip(solids.centres, solids.sizes, strict=True)):
+            geom = body.add_geom(name=f"{name}/{index}", type=solids.kind, pos=centre, size=size)
+            geom.density = 0
+            geoms.append((geom, shape.padding))
+        return geoms
     for index, (vertices, radius) in enumerate(shape._local_pieces()):
         geom = _add_piece(spec, body, f"{name}/{index}", vertices, radius)
         geoms.append((geom, shape.padding + (radius if geom.type == _GEOM.mjGEOM_MESH else 0.0)))
     return geoms
 
 
-def _primitive(shape: Shape) -> tuple[mujoco.mjtGeom, Sequence[float]] | None:
+def primitives(shape: Shape) -> Primitives | None:
+    """The shape without its padding; None if it takes meshes."""
+    if isinstance(shape, Voxels):
+        corners = shape.unplaced_pieces.vertices  # eight a box, from the lowest to the highest
+        halves = (corners[7::8] - corners[::8]) / 2
+        return Primitives(_GEOM.mjGEOM_BOX, corners[::8] + halves, halves, halves)
+    centres = shape.centres if isinstance(shape, Spheres) else np.zeros((1, 3))
     if isinstance(shape, Box):
-        return _GEOM.mjGEOM_BOX, [side / 2 for side in shape.size]
-    if isinstance(shape, Sphere) or (isinstance(shape, Capsule) and shape.height == 0):
-        return _GEOM.mjGEOM_SPHERE, [shape.radius, 0, 0]
-    if isinstance(shape, Cylinder | Capsule):
-        kind = _GEOM.mjGEOM_CYLINDER if isinstance(shape, Cylinder) else _GEOM.mjGEOM_CAPSULE
-        return kind, [shape.radius, shape.height / 2, 0]
-    return None
+        kind = _GEOM.mjGEOM_BOX
+        size = half = [side / 2 for side in shape.size]
+    elif isinstance(shape, Sphere | Spheres) or (isinstance(shape, Capsule) and shape.height == 0):
+        kind, size, half = _GEOM.mjGEOM_SPHERE, [shape.radius, 0, 0], [shape.radius] * 3
+    elif isinstance(shape, Cylinder | Capsule):
+        cap = shape.radius if isinstance(shape, Capsule) else 0.0
+        kind = _GEOM.mjGEOM_CAPSULE if cap else _GEOM.mjGEOM_CYLINDER
+        size = [shape.radius, shape.height / 2, 0]
+        half = [shape.radius, shape.radius, shape.height / 2 + cap]
+    else:
+        return None
+    return Primitives(kind, centres, *np.tile([[size], [half]], (1, len(centres), 1)))
 
 
 def _add_piece(
@@ -131,7 +161,8 @@ def _set_inertia(body: mujoco.MjsBody, link: Link) -> None:
     body.inertia = body.mass * (squares.sum() - squares) / 12
 
 
-def _quat(pose: np.ndarray) -> np.ndarray:
+def quaternion(pose: np.ndarray) -> np.ndarray:
+    """MuJoCo's (w, x, y, z) for a 4x4 pose."""
     quat = np.empty(4)
     mujoco.mju_mat2Quat(quat, pose[:3, :3].flatten())
     return quat

@@ -20,6 +20,7 @@ from xsafe_ros.control.limits import StepLimits
 from xsafe_ros.control.observer import Observer
 from xsafe_ros.nodes.filter.loop import FilterLoop
 from xsafe_ros.nodes.filter.settings import FILTER_NODE_SETTINGS, TopicSettings
+from xsafe_ros.nodes.filter.twin import Audits, TwinSaver
 from xsafe_ros.nodes.runtime.lifecycle import ManagedNode
 from xsafe_ros.nodes.runtime.robot_description import load_robot, log_unchecked
 from xsafe_ros.nodes.runtime.running import run
@@ -35,16 +36,21 @@ class FilterNode(ManagedNode):
     def __init__(self) -> None:
         super().__init__("xsafe", FILTER_NODE_SETTINGS, GROUPS)
         self._loop: FilterLoop | None = None
+        self._audits: Audits | None = None
         self._undo = ExitStack()
         self._status = StatusOutput(self, "xsafe/status")
         self.create_steady_timer(_STATUS_PERIOD, self._report)
         # In a group of its own, so that ticks go on while a reply is awaited.
         group = MutuallyExclusiveCallbackGroup()
         self.create_service(Trigger, "xsafe/fallback", self._on_fallback, callback_group=group)
+        self._saver = TwinSaver(self, lambda: self._loop.controller if self._loop else None)
 
     def configure(self) -> None:
         topics = self.parameters.settings(TopicSettings)
         self._loop = FilterLoop(self, self._build_controller(), topics, self._undo)
+        if topics.twin_audit and not self._loop.controller.settings.report_only:
+            self._audits = Audits(self, self._loop.controller.add_auditor())
+            self._undo.callback(self._audits.close)
         # A full collection of all that was just built would take many ticks.
         gc.unfreeze()
         gc.collect()
@@ -61,7 +67,7 @@ class FilterNode(ManagedNode):
         self._status.publish("inactive", Cause(Key.NOT_ACTIVE, "the filter was stopped"), {})
 
     def cleanup(self) -> None:
-        self._loop = None
+        self._loop = self._audits = None
         self._undo.close()
 
     def retune(self, changes: dict[str, Any]) -> None:
@@ -93,6 +99,7 @@ class FilterNode(ManagedNode):
         return controller
 
     def _report(self) -> None:
+        self._saver.reply_if_done()
         if self._loop is None or self.phase != "active":
             cause = Cause(Key.NOT_ACTIVE, f"the filter is {self.phase}, and sends no commands")
             failure = Cause(Key.TRANSITION_FAILED, self.failure) if self.failure else None
@@ -108,7 +115,8 @@ class FilterNode(ManagedNode):
             state, current = self._report_only(observer, state, current)
         elif current and current.is_fault:
             self._status.log(current)
-        self._status.publish(state, current, self._loop.figures())
+        audits = self._audits.figures() if self._audits else {}
+        self._status.publish(state, current, {**self._loop.figures(), **audits})
 
     def _report_only(
         self, observer: Observer, state: str, current: Cause | None

@@ -1,5 +1,6 @@
 """The MuJoCo twin of a robot and its scene."""
 
+import dataclasses
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -21,40 +22,52 @@ class Twin:
     margin of their own, whereas the way that geom margins combine differs between its versions.
     An object that rests on another has no margin against it.
 
+    Args:
+        collides: False leaves MuJoCo's pairs out, which are slow to build for many pieces. The
+            model then finds no contacts, but its distances can still be measured.
+
     Attributes:
         geom_names: For each geom id, the name of its link or object.
         geom_padding: For each geom id, how far its link or object reaches beyond the geom. Take
             that of both geoms off a distance that MuJoCo reports.
         checked_geom_pairs: (n, 2) geom ids.
+        geom_ids: For each link and then each object, its geom ids.
     """
 
-    def __init__(self, robot: LinkTree, shapes: Sequence[Shape] = (), margin: float = 0.0) -> None:
+    def __init__(
+        self,
+        robot: LinkTree,
+        shapes: Sequence[Shape] = (),
+        margin: float = 0.0,
+        collides: bool = True,
+    ) -> None:
         self.robot, self.margin = robot, margin
         for name, count in Counter(shape.name for shape in shapes).items():
             if count > 1:
                 raise SceneError(f"{count} objects are named '{name}'")
-        spec = specs.robot_spec(robot)
+        spec = self.spec = specs.robot_spec(robot)
         links = [specs.link_geoms(spec, link) for link in robot.links]
         objects = [specs.add_shape(spec, robot, shape) for shape in shapes]
-        for geom in spec.geoms:
+        owners, checked = links + objects, checked_owners(robot, shapes)
+        for geom, _ in itertools.chain(*owners):
             geom.contype = geom.conaffinity = 0
-        for a, b in pairs.self_pairs(robot):
-            _add_pairs(spec, links[a], links[b], margin)
-        for a, b in pairs.link_shape_pairs(robot, shapes):
-            _add_pairs(spec, links[a], objects[b], margin)
-        for a, b in pairs.shape_pairs(robot, shapes):
-            _add_pairs(spec, objects[a], objects[b], 0 if _rest(shapes[a], shapes[b]) else margin)
+        for a, b in checked if collides else ():
+            rests = a >= len(links) and rest(shapes[a - len(links)], shapes[b - len(links)])
+            _add_pairs(spec, owners[a], owners[b], 0 if rests else margin)
         self.model = spec.compile()
         self.data = mujoco.MjData(self.model)
 
+        self.geom_ids = [[geom.id for geom, _ in geoms] for geoms in owners]
         self.checked_geom_pairs = np.column_stack([self.model.pair_geom1, self.model.pair_geom2])
+        if not collides:
+            products = (itertools.product(self.geom_ids[a], self.geom_ids[b]) for a, b in checked)
+            self.checked_geom_pairs = np.array([*itertools.chain(*products)], int).reshape(-1, 2)
         self.geom_names = [""] * self.model.ngeom
         self.geom_padding = np.zeros(self.model.ngeom)
         names = [link.name for link in robot.links] + [shape.name for shape in shapes]
-        for name, geoms in zip(names, links + objects, strict=True):
+        for name, geoms in zip(names, owners, strict=True):
             for geom, padding in geoms:
-                index = self.model.geom(geom.name).id
-                self.geom_names[index], self.geom_padding[index] = name, padding
+                self.geom_names[geom.id], self.geom_padding[geom.id] = name, padding
         self._object_names = [shape.name for shape in shapes]
         self._coupling, self._offsets = self._joint_coupling()
         self.set_configuration(robot.ready_pose or np.zeros(robot.dof))
@@ -116,7 +129,26 @@ class Twin:
         return coupling, offsets
 
 
-def _rest(a: Shape, b: Shape) -> bool:
+def checked_owners(robot: LinkTree, shapes: Sequence[Shape]) -> list[tuple[int, int]]:
+    """Every checked pair, as indices among the links followed by the shapes."""
+    first = len(robot.links)
+    return [
+        *pairs.self_pairs(robot),
+        *((a, first + b) for a, b in pairs.link_shape_pairs(robot, shapes)),
+        *((first + a, first + b) for a, b in pairs.shape_pairs(robot, shapes)),
+    ]
+
+
+def same_but_for_pose(a: Shape, b: Shape) -> bool:
+    """Whether `move_object` can turn one into the other."""
+    names = {field.name for field in dataclasses.fields(a)} - {"position", "orientation"}
+    return a is b or (
+        type(a) is type(b) and all(np.array_equal(getattr(a, n), getattr(b, n)) for n in names)
+    )
+
+
+def rest(a: Shape, b: Shape) -> bool:
+    """Whether one may rest on the other."""
     return pairs.matches(a.name, b.rests_on) or pairs.matches(b.name, a.rests_on)
 
 
