@@ -10,7 +10,12 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchContext, LaunchDescription
 from xsafe_ros.control.configuration.parameter_file import find_file, read_parameters
-from xsafe_ros.nodes.launch.launching import temporary_files
+from xsafe_ros.nodes.launch.launching import (
+    GRIPPER_ARGUMENTS,
+    gripper_parameters,
+    gripper_remappings,
+    temporary_files,
+)
 from xsafe_ros.nodes.launch.shared_parameters import sim_arm_files
 
 OVERRIDES = {
@@ -23,7 +28,6 @@ TOPICS = {
     "policy_topic": "policy/joint_targets",
     "scene_topic": "scene/objects",
     "command_topic": "xsafe/joint_commands",
-    "gripper_topic": "xsafe/gripper_commands",
     "joint_states_topic": "joint_states",
 }
 ARGUMENTS = {
@@ -31,7 +35,7 @@ ARGUMENTS = {
     "sim": ("false", "Also start a simulated arm"),
     "viewer": ("false", "Also serve the live view, and open it in a browser"),
     "namespace": ("", "Namespace of every node, and of every topic that has no leading slash"),
-    **{name: ("", description) for name, description in OVERRIDES.items()},
+    **{name: ("", description) for name, description in (OVERRIDES | GRIPPER_ARGUMENTS).items()},
     **{name: (topic, f"The topic to use for {topic}") for name, topic in TOPICS.items()},
 }
 SOURCES = ("robot", "robot_description", "description_topic")
@@ -57,12 +61,16 @@ def nodes(context: LaunchContext) -> list[Node]:
             executable=executable,
             namespace=namespace,
             parameters=parameters,
-            remappings=[(topic, given[name]) for name, topic in TOPICS.items()],
+            remappings=[
+                *((topic, given[name]) for name, topic in TOPICS.items()),
+                *gripper_remappings(given),
+            ],
             output="screen",
             on_exit=Shutdown(),
         )
 
-    started = [node("filter_node", [*files, {**overrides, "autostart": True}])]
+    gripper = gripper_parameters(given)
+    started = [node("filter_node", [*files, {**overrides, **gripper, "autostart": True}])]
     if IfCondition(given["sim"]).evaluate(context):
         shared = temporary_files(sim_arm_files(files[0], namespace)) if files else []
         started.append(node("sim_arm", [*shared, {**overrides, "autostart": True}]))

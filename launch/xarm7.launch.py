@@ -13,7 +13,12 @@ from launch import Action, LaunchContext, LaunchDescription
 from xsafe_ros.arms.emulator.server import PORT, spare_address
 from xsafe_ros.errors import ParameterError, XSafeError
 from xsafe_ros.model.resources import data_path
-from xsafe_ros.nodes.launch.launching import temporary_files
+from xsafe_ros.nodes.launch.launching import (
+    GRIPPER_ARGUMENTS,
+    gripper_parameters,
+    gripper_remappings,
+    temporary_files,
+)
 from xsafe_ros.nodes.launch.published_description import urdf_for
 from xsafe_ros.nodes.launch.shared_parameters import own_files, sim_arm_files
 
@@ -26,6 +31,7 @@ ARGUMENTS = {
     "scene_topic": ("scene/objects", "Where the obstacles are published"),
     "command_topic": ("xsafe/joint_commands", "Where the driver takes its commands"),
     "joint_states_topic": ("joint_states", "Where the driver publishes its joint states"),
+    **{name: ("", description) for name, description in GRIPPER_ARGUMENTS.items()},
     "namespace": ("", "Namespace of every node, and of every topic that has no leading slash"),
     "demo": ("false", "Also start a scripted policy that drives at a scene of its own"),
     "viewer": ("false", "Also serve the live view, and open it in a browser"),
@@ -58,11 +64,12 @@ def nodes(context: LaunchContext) -> list[Action]:
             ("scene/objects", value["scene_topic"]),
             ("xsafe/joint_commands", value["command_topic"]),
             ("joint_states", value["joint_states_topic"]),
+            *gripper_remappings(value),
         ],
         "output": "screen",
         "on_exit": Shutdown(),
     }
-    for_filter = [params_file, {"autostart": True}]
+    for_filter = [params_file, {**gripper_parameters(value), "autostart": True}]
     if arm == "external":  # a trajectory controller refuses a joint that is not its own
         for_filter.append({"separate_gripper": True})
     others = arm_nodes(arm, value["robot_ip"], params_file, namespace)

@@ -15,8 +15,6 @@ from support.vendor import VendorArm
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
 
-from xsafe_ros.nodes.filter.commands import due_after
-
 
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
@@ -47,14 +45,8 @@ def test_commands_suit_a_trajectory_controller(rig):
     (point,) = message.points
     assert message.joint_names == JOINTS
     assert (message.header.stamp.sec, message.header.stamp.nanosec) == (0, 0)
-    assert point.time_from_start == due_after(0.005).to_msg()
+    assert (point.time_from_start.sec, point.time_from_start.nanosec) == (0, 0)
     assert not (point.velocities or point.accelerations or point.effort)
-
-
-@pytest.mark.parametrize(("distro", "nanoseconds"), [("humble", 0), ("jazzy", 5_000_000)])
-def test_a_command_is_due_when_the_controller_samples_it(monkeypatch, distro, nanoseconds):
-    monkeypatch.setenv("ROS_DISTRO", distro)
-    assert due_after(0.005).nanoseconds == nanoseconds
 
 
 def test_a_push_at_the_table_stops_and_the_fallback_retreats(rig):

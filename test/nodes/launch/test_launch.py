@@ -6,9 +6,10 @@ import shutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import JointState
-from support.filter_rig import JOINTS, READY
+from support.filter_rig import JOINTS, READY, trajectory
 from support.ros import LATCHED, Graph, wait_for
 from trajectory_msgs.msg import JointTrajectory
+from visualization_msgs.msg import MarkerArray
 
 from xsafe_ros.arms.emulator.server import PORT, spare_address
 
@@ -120,3 +121,29 @@ def test_teleoperation_takes_the_filters_file_and_its_own_section(graph, tmp_pat
     launch = graph.start_command([*LAUNCH[:-1], "teleop.launch.py", *arguments])
     wait_while_running(launch, lambda: "steering link6" in launch.output)
     wait_for(lambda: graph.node.count_publishers("/actions") == 1, "the node's targets")
+
+
+@pytest.mark.parametrize(
+    "words", ["xarm7.launch.py arm:=external", "robot.launch.py params_file:=xarm7"]
+)
+def test_a_gripper_topic_takes_the_gripper_out_of_the_arms_commands(graph, words):
+    commands = graph.record(JointTrajectory, "/xsafe/joint_commands")
+    gripper = graph.record(JointTrajectory, "/hand")
+    states = graph.node.create_publisher(JointState, "/joint_states", 10)
+    scene = graph.node.create_publisher(MarkerArray, "/scene/objects", 10)
+    policy = graph.node.create_publisher(JointTrajectory, "/policy/joint_targets", 10)
+
+    def publish():
+        states.publish(JointState(name=[*JOINTS, "drive_joint"], position=[*READY, 0.0]))
+        scene.publish(MarkerArray())
+        policy.publish(trajectory([0.3], ["drive_joint"]))
+
+    graph.node.create_timer(0.02, publish)
+    launch = graph.start_command([*LAUNCH[:-1], *words.split(), "gripper_topic:=/hand"])
+    wait_while_running(launch, lambda: gripper)
+    assert gripper[-1].joint_names == ["drive_joint"] and commands[-1].joint_names == JOINTS
+
+
+def test_a_gripper_action_reaches_the_filter(graph):
+    launch = graph.start_command([*LAUNCH, "arm:=external", "gripper_action:=elbow=/hand"])
+    wait_while_running(launch, lambda: "'elbow' is not one" in launch.output)

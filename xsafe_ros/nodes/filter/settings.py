@@ -27,6 +27,30 @@ class TopicSettings(Settings):
         False,
         "Send unfiltered joints on xsafe/gripper_commands, as ros2_control's controllers need.",
     )
+    ramp_commands: bool = parameter(
+        False,
+        "Send the last command with each new one, so that a trajectory controller that runs faster "
+        "than the filter interpolates between them. Not for xarm7_driver.",
+    )
+    gripper_action: str = parameter(
+        "",
+        "An action that gets the unfiltered joint's commands as goals; for several such joints, "
+        "JOINT=ACTION entries with commas between. Needs control_msgs. Empty: none.",
+    )
+    gripper_action_type: str = parameter(
+        "gripper_command",
+        "Type of that action.",
+        choices=("gripper_command", "parallel_gripper_command"),
+    )
+    gripper_effort: float = parameter(
+        0.0,
+        "Effort limit in each of its goals. A gripper that is driven by force needs more than 0.",
+        unit="N or N m",
+        limits=(0.0, 1e4),
+    )
+    twin_audit: bool = parameter(
+        True, "Have MuJoCo check the commands, and hold if it finds that they made a contact."
+    )
     realtime_priority: int = parameter(
         0,
         "SCHED_FIFO priority of the tick while active, so that other programs cannot delay it; "
