@@ -132,10 +132,12 @@ def test_an_audit_that_stalls_or_fails_says_so(monkeypatch):
     assert audited(loop, 1).age(loop.now) == 0 and auditor.audits == 2
 
 
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in range(2, 40))]
-)
-def test_a_soak_raises_no_false_alarm(seed):
-    loop, clearances = soak(seed, 3.0, margin=0.0 if seed % 3 == 2 else 0.005)
-    assert "twin_disagrees" not in loop.causes
-    assert clearances.min() < 0.01 and np.ptp(loop.commands, axis=0).max() > 0
+@pytest.mark.parametrize("seeds", [[1], pytest.param(range(2, 40), marks=pytest.mark.slow)])
+def test_a_soak_raises_no_false_alarm(seeds):
+    moved = []
+    for seed in seeds:
+        loop, clearances = soak(seed, 3.0, margin=0.0 if seed % 3 == 2 else 0.005)
+        assert "twin_disagrees" not in loop.causes, seed
+        assert clearances.min() < 0.01
+        moved.append(np.ptp(loop.commands, axis=0).max())
+    assert np.median(moved) > 0.1  # in a few cells the obstacles pin the arm

@@ -4,17 +4,24 @@ import importlib.util
 
 import pytest
 from rclpy.action import ActionServer, GoalResponse
+from support.control_loop import Loop
 from support.filter_rig import JOINTS, Rig, trajectory
 from support.ros import Graph, wait_for
+
+from xsafe_ros import ParameterError
+from xsafe_ros.nodes.filter.gripper_actions import GripperActions
+from xsafe_ros.nodes.filter.settings import TopicSettings
 
 INSTALLED = importlib.util.find_spec("control_msgs") is not None
 
 
 @pytest.mark.skipif(INSTALLED, reason="control_msgs is installed")
-def test_a_missing_package_is_named(tmp_path):
-    with Graph(tmp_path) as graph:
-        rig = Rig(graph, gripper_action="hand").started()
-        rig.status("control_msgs", cause="transition_failed")
+@pytest.mark.parametrize(
+    ("name", "words"), [("hand", "control_msgs"), ("my hand", "not a ROS name")]
+)
+def test_a_missing_package_or_a_bad_name_is_explained(tmp_path, name, words):
+    with Graph(tmp_path) as graph, pytest.raises(ParameterError, match=words):
+        GripperActions(graph.node, Loop().controller, TopicSettings(gripper_action=name))
 
 
 @pytest.mark.skipif(not INSTALLED, reason="needs control_msgs")

@@ -140,7 +140,7 @@ def test_a_gripper_topic_takes_the_gripper_out_of_the_arms_commands(graph, words
 
     graph.node.create_timer(0.02, publish)
     launch = graph.start_command([*LAUNCH[:-1], *words.split(), "gripper_topic:=/hand"])
-    wait_while_running(launch, lambda: gripper)
+    wait_while_running(launch, lambda: gripper and commands)
     assert gripper[-1].joint_names == ["drive_joint"] and commands[-1].joint_names == JOINTS
 
 

@@ -1,10 +1,12 @@
 """MuJoCo's second opinion on the commands that the kernels have proved."""
 
+import contextlib
 import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -68,8 +70,14 @@ class Auditor:
 
     def __init__(self, guard: SafetyFilter, pause: Callable[[], None] = lambda: None) -> None:
         self._guard = guard
-        self.twin = NearbyTwin(guard.robot, pause)
+        self._pause = pause
         self.reset()
+        with contextlib.suppress(Exception):  # the audits will report it
+            self.twin.set_scene(guard.scene)
+
+    @cached_property
+    def twin(self) -> NearbyTwin:
+        return NearbyTwin(self._guard.robot, self._pause)
 
     def reset(self) -> None:
         self._ledger = _Ledger()  # an audit that is under way ends in the old one
@@ -101,6 +109,11 @@ class Auditor:
     @property
     def audits(self) -> int:
         return self._ledger.audits
+
+    @property
+    def failed(self) -> bool:
+        """Whether the last audit ended in an error."""
+        return bool(self._ledger.failure)
 
     def age(self, now: float) -> float:
         """Seconds since the last audited command was made; NaN before the first command."""

@@ -22,6 +22,7 @@ from xsafe_ros.model.twin import Twin, rest, same_but_for_pose
 
 CLEARANCE_RANGE = 0.1  # m; nothing farther is measured
 _SLACK = 1e-3  # m added to each search, as MuJoCo answers with the search's limit if it finds none
+_GUESS_ROOM = 0.005  # m by which the clearance is expected to grow at most
 _NUDGES = 3e-5 * np.vstack([np.eye(3), -np.eye(3)])  # m
 _SPARES = (
     Box("\tbox", (1, 1, 1), may_touch="*"),
@@ -34,10 +35,16 @@ Names = tuple[str, str]
 
 
 class _Outline(NamedTuple):
-    """What a shape's pose does not change: its distance to its farthest point, and its geoms."""
+    """What a shape's pose does not change.
+
+    Attributes:
+        radius: The distance of its farthest point.
+        bounds: (2, 3, n) lowest and highest corners of the `solids`.
+    """
 
     radius: float
-    solids: specs.Primitives | None
+    solids: specs.Primitives | None = None
+    bounds: np.ndarray = np.empty((2, 3, 0))
 
 
 class _Boxes(NamedTuple):
@@ -80,12 +87,15 @@ class NearbyTwin:
         self._moving_links = {link.name for link, group in groups if group >= 0}
         self._outlines: dict[Pieces, _Outline] = {}
         self._scene: tuple[Shape, ...] | None = None
+        self._compiled: dict[str, Shape] = {}
+        self._last_clearance = 0.0
         self._build({})
         self.set_scene(())
 
     def set_scene(self, shapes: tuple[Shape, ...]) -> None:
         if shapes is self._scene:
             return
+        self._scene = None  # in case of an error
         self._by_name = {shape.name: shape for shape in shapes}
         self._loose = [shape for shape in shapes if shape.frame == WORLD]
         known = self._outlines
@@ -106,13 +116,11 @@ class NearbyTwin:
 
     def clearance(self, q: np.ndarray, other_joints: Mapping[str, float]) -> float:
         """The least distance, or infinity. A pair that may rest counts only if it overlaps."""
-        least = CLEARANCE_RANGE
-        for pair in sorted(self._near([q], other_joints, least), key=lambda pair: pair.gap):
-            if pair.gap >= max(least, 0.0):
-                break
-            distance = self._distance(pair, max(least, 0.0))
-            if distance < least and not (distance > 0 and self._may_rest(pair.names)):
-                least = distance
+        guess = min(max(self._last_clearance, 0.0) + _GUESS_ROOM, CLEARANCE_RANGE)
+        least = self._least(q, other_joints, guess)  # a short search finds far fewer pairs
+        if guess <= least < CLEARANCE_RANGE:
+            least = self._least(q, other_joints, CLEARANCE_RANGE)
+        self._last_clearance = least
         return least if least < CLEARANCE_RANGE else math.inf
 
     def overlaps(
@@ -135,6 +143,16 @@ class NearbyTwin:
                     found[pair.names] = depth
         return depths
 
+    def _least(self, q: np.ndarray, other_joints: Mapping[str, float], least: float) -> float:
+        """The clearance, if that is below `least`."""
+        for pair in sorted(self._near([q], other_joints, least), key=lambda pair: pair.gap):
+            if pair.gap >= max(least, 0.0):
+                break
+            distance = self._distance(pair, max(least, 0.0))
+            if distance < least and not (distance > 0 and self._may_rest(pair.names)):
+                least = distance
+        return least
+
     def _is_compiled(self, shape: Shape) -> bool:
         return shape.name in self._compiled and same_but_for_pose(shape, self._compiled[shape.name])
 
@@ -145,7 +163,7 @@ class NearbyTwin:
     def _build(self, shapes: dict[str, Shape]) -> None:
         self._pause()
         twin = self._twin = Twin(self.robot, [*shapes.values(), *_SPARES], collides=False)
-        self._compiled: dict[str, Shape] = shapes
+        self._compiled = shapes
         self.builds += 1
         spares = [ids[0] for ids in twin.geom_ids[-len(_SPARES) :]]
         self._spare = {int(twin.model.geom_type[geom]): geom for geom in spares}
@@ -210,11 +228,10 @@ class NearbyTwin:
         middles = (arm.centres - origin) @ axes
         spans = np.einsum("nij,nj->ni", np.abs(axes.T @ arm.axes), arm.halves)
         spans += reaches[:, None] + shape.padding
-        low, high = solids.centres - solids.halves, solids.centres + solids.halves
-        inside = (low < (middles + spans).max(axis=0)) & (high > (middles - spans).min(axis=0))
-        rows = np.flatnonzero(inside.all(axis=1))
-        meet = (low[rows] < (middles + spans)[:, None]) & (high[rows] > (middles - spans)[:, None])
-        movers, columns = np.nonzero(meet.all(axis=2))
+        low, high = middles - spans, middles + spans
+        bounds = self._outlines[shape.unplaced_pieces].bounds
+        rows = np.flatnonzero(_meet(bounds, low.min(axis=0)[None], high.max(axis=0)[None]))
+        movers, columns = np.nonzero(_meet(bounds[:, :, rows], low, high))
         if not len(movers):
             return []
         rows = rows[columns]
@@ -265,10 +282,18 @@ def _geom_distance(
 
 
 def _outline(shape: Shape) -> _Outline:
-    solids = specs.primitives(shape)
-    corners = np.abs(solids.centres) + solids.halves if solids else shape.unplaced_pieces.vertices
-    radius = math.sqrt(np.einsum("ij,ij->i", corners, corners).max(initial=0.0))
-    return _Outline(radius + shape.unplaced_pieces.radii.max(initial=0.0), solids)
+    pieces, solids = shape.unplaced_pieces, specs.primitives(shape)
+    squares = np.einsum("ij,ij->i", pieces.vertices, pieces.vertices)
+    radius = math.sqrt(squares.max(initial=0.0)) + pieces.radii.max(initial=0.0)
+    if solids is None:
+        return _Outline(radius)
+    centres, halves = solids.centres.T.copy(), solids.halves.T.copy()
+    return _Outline(radius, solids, np.array([centres - halves, centres + halves]))
+
+
+def _meet(bounds: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """Which of m boxes, given by (m, 3) corners, overlap which of n `bounds`."""
+    return ((bounds[0] < high[:, :, None]) & (bounds[1] > low[:, :, None])).all(axis=1)
 
 
 def _gaps(one: _Boxes, other: _Boxes) -> np.ndarray:

@@ -31,7 +31,7 @@ class GripperActions:
         self._node, self._controller, self._topics = node, controller, topics
         for name in self.joints.values():
             _check_name(name)
-        self._type: Any = self.joints and _action_type(topics.gripper_action_type)
+        self._type: Any = _action_type(topics)
         self._clients: dict[str, Any] = {
             j: ActionClient(node, self._type, name) for j, name in self.joints.items()
         }
@@ -80,7 +80,10 @@ def _check_name(name: str) -> None:
         raise ParameterError(f"parameter 'gripper_action': '{name}' is not a ROS name") from None
 
 
-def _action_type(kind: str) -> Any:
+def _action_type(topics: TopicSettings) -> Any:
+    if not topics.gripper_action:
+        return None
+    kind = topics.gripper_action_type
     try:
         return getattr(importlib.import_module("control_msgs.action"), _TYPES[kind])
     except (ImportError, AttributeError):

@@ -21,6 +21,7 @@ from xsafe_ros.nodes.runtime.worker import Worker
 
 _PERIOD = 0.04  # s from the start of one audit to that of the next
 _LEAST_REST = 0.005  # s
+_AFTER_FAILURE = 1.0  # s; compiling a model in vain, again and again, would slow the ticks
 _LOG_PERIOD = 5.0  # s
 
 
@@ -51,6 +52,7 @@ class Audits(Worker):
         while not self._closing.wait(max(due - time.monotonic(), _LEAST_REST)):
             due = max(due + _PERIOD, time.monotonic())
             self._auditor.audit()
+            due += _AFTER_FAILURE if self._auditor.failed else 0.0
 
 
 class TwinSaver:
