@@ -4,9 +4,23 @@ import numpy as np
 
 from support.control_loop import READY, TABLE, Loop, tool_position, xarm7
 from xsafe_ros import Box, Capsule, Cylinder, Mesh, Sphere
+from xsafe_ros.collision import indexed_scene
+from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.voxels import Spheres, Voxels
 
 KINDS = 7
+
+
+def lose_obstacles(patch):
+    """Break the kernels, with a `setattr`: the tree in which they look for obstacles is empty."""
+    tree = indexed_scene._box_tree
+    patch(indexed_scene, "_box_tree", lambda *arguments: tree(*arguments)[:0])
+
+
+def misplace_obstacles(patch):
+    """Break them another way: they have every obstacle 5 cm too low."""
+    join = indexed_scene.join
+    patch(indexed_scene, "join", lambda parts: join(parts).moved(pose_matrix((0, 0, -0.05))))
 
 
 def random_shape(random, kind, name, position, **fields):

@@ -1,7 +1,7 @@
-"""The filter node with a kernel broken on purpose: it finds no pair near."""
+"""The filter node with its kernels broken on purpose."""
 
-from xsafe_ros.collision import world
+from support.audited import lose_obstacles
 from xsafe_ros.nodes.filter_node import main
 
 __all__ = ["main"]
-world.survey = lambda *_: 0
+lose_obstacles(setattr)

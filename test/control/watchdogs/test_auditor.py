@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
-from support.audited import KINDS, random_shape, soak
+from support.audited import KINDS, lose_obstacles, misplace_obstacles, random_shape, soak
 from support.control_loop import INTO_TABLE, READY, TABLE, Loop, tool_position, turned
 
 from xsafe_ros import Box, Sphere
+from xsafe_ros.control.motion import Motion
 
 IN_THE_WAY = np.add(tool_position(turned(0.45)), (0, 0, 0.08))
 
 
 @pytest.fixture
 def blind(monkeypatch):
-    """Breaks the kernel that finds the near pairs."""
-    monkeypatch.setattr("xsafe_ros.collision.world.survey", lambda *_: 0)
+    lose_obstacles(monkeypatch.setattr)
 
 
 def audited(loop, audits, each=lambda: None):
@@ -29,9 +29,9 @@ def lowest(loop):
     return min(tool_position(q)[2] for q in loop.commands[::-10])
 
 
-@pytest.mark.parametrize(("kernel", "lie"), [("survey", 0), ("prove", 1.0)])
-def test_with_a_broken_kernel_the_arm_stops_dead_and_stays(monkeypatch, kernel, lie):
-    monkeypatch.setattr(f"xsafe_ros.collision.world.{kernel}", lambda *_: lie)
+@pytest.mark.parametrize("damage", [lose_obstacles, misplace_obstacles])
+def test_with_a_broken_kernel_the_arm_stops_dead_and_stays(monkeypatch, damage):
+    damage(monkeypatch.setattr)
     loop = Loop([TABLE], max_tool_speed=0.3)
     auditor = audited(loop, 50, lambda: loop.send(INTO_TABLE))
     cause = loop.ticks[-1].cause
@@ -106,13 +106,13 @@ def test_an_obstacle_that_jumps_into_a_moving_arm_is_no_alarm():
 
 def test_a_step_is_not_judged_by_a_scene_that_came_during_its_proof(blind, monkeypatch):
     loop = Loop()
-    ball, prove = Sphere("ball", 0.03, position=IN_THE_WAY), loop.guard.free_fraction
+    ball, prove = Sphere("ball", 0.03, position=IN_THE_WAY), Motion.steer
 
     def changing(*arguments):
-        loop.guard.set_scene([ball])
+        loop.guard.set_scene([ball.at(ball.position)])
         return prove(*arguments)
 
-    monkeypatch.setattr(loop.guard, "free_fraction", changing)
+    monkeypatch.setattr(Motion, "steer", changing)
     loop.send(turned(0.9))
     audited(loop, 12)
     assert loop.measured[0] > 0.45 and "twin_disagrees" not in loop.causes

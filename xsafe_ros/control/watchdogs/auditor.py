@@ -4,13 +4,14 @@ import contextlib
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from xsafe_ros.collision.world import Ranges
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.model.shapes import Shape
 from xsafe_ros.model.twin.nearby import Names, NearbyTwin
@@ -20,8 +21,6 @@ TOLERANCE = 5e-4  # m of overlap that is put down to the two geometries' roundin
 LATE_AFTER = 0.5  # s
 _BACKLOG = 128  # commands that may wait for an audit; older ones go unchecked
 _LONGEST_RUN = 16  # commands that are checked together
-
-Ranges = Mapping[str, tuple[float, float]]
 
 
 class _Step(NamedTuple):
@@ -95,7 +94,7 @@ class Auditor:
         if not ledger.audited_until <= now:  # the first step, or the clock jumped back
             ledger.audited_until = now
         if scene is self._guard.scene:  # or else nobody knows which one the proof saw
-            ledger.waiting.append(_Step(now, start, end, dict(ranges), scene))
+            ledger.waiting.append(_Step(now, start, end, ranges, scene))
 
     def fault(self, now: float) -> Cause | None:
         """The watchdog."""
@@ -143,7 +142,7 @@ class Auditor:
     def _check(self, ledger: _Ledger, run: list[_Step]) -> None:
         self.twin.set_scene(run[0].scene)
         path = [run[0].start, *(step.end for step in run)]
-        each = [self.twin.overlaps(path, opening) for opening in _openings(run[0].ranges)]
+        each = [self.twin.overlaps(path, opening) for opening in self._openings(run[0].ranges)]
         depths = [
             {pair: max(found.get(pair, 0.0) for found in at) for pair in set().union(*at)}
             for at in zip(*each, strict=True)
@@ -161,9 +160,15 @@ class Auditor:
         if not (ledger.latest and step.continues(ledger.latest) and step.start is step.end):
             self.twin.set_scene(step.scene)
             ledger.clearance = min(
-                self.twin.clearance(step.end, at) for at in _openings(step.ranges)
+                self.twin.clearance(step.end, at) for at in self._openings(step.ranges)
             )
         ledger.latest = step
+
+    def _openings(self, ranges: Ranges) -> list[dict[str, float]]:
+        """The unfiltered joints at either end of the ranges for which a step was proved."""
+        spans = dict(zip(self._guard.robot.other_joint_names, ranges, strict=True))
+        low, high = ({name: span[end] for name, span in spans.items()} for end in (0, 1))
+        return [low] if low == high else [low, high]
 
 
 def _runs(steps: list[_Step]) -> Iterator[list[_Step]]:
@@ -178,15 +183,6 @@ def _runs(steps: list[_Step]) -> Iterator[list[_Step]]:
         run.append(step)
     if run:
         yield run
-
-
-def _openings(ranges: Ranges) -> list[dict[str, float]]:
-    """The unfiltered joints at either end of the ranges for which a step was proved."""
-    low, high = (
-        {name: span[end] if math.isfinite(span[end]) else 0.0 for name, span in ranges.items()}
-        for end in (0, 1)
-    )
-    return [low] if low == high else [low, high]
 
 
 def _finding(pair: Names, depth: float) -> Cause:
