@@ -11,6 +11,15 @@ from xsafe_ros import Box, InputError, Robot, SafetyFilter, Sphere
 from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.robot import Link
 
+GEARED = """<robot name="geared"><link name="base"/><link name="slide"/><link name="rotor"/>
+  <link name="boom"><collision><origin xyz="0.3 0 0"/><geometry><sphere radius="0.02"/></geometry>
+  </collision></link>
+  <joint name="lift" type="prismatic"><parent link="base"/><child link="slide"/><axis xyz="0 0 1"/>
+    <limit lower="0" upper="1"/></joint>
+  <joint name="motor" type="continuous"><parent link="slide"/><child link="rotor"/></joint>
+  <joint name="gear" type="continuous"><parent link="slide"/><child link="boom"/><axis xyz="0 0 1"/>
+    <mimic joint="motor" multiplier="0.25"/></joint></robot>"""
+
 
 @pytest.fixture(scope="module")
 def xarm7():
@@ -138,3 +147,63 @@ def test_a_held_object_rests_on_a_link_that_never_moves():
     guard.set_scene([Sphere("ball", 0.02, frame="z_slide", rests_on="bench")])
     height = guard.filter([0, 0, 0.1], [[0, 0, 0]] * 20).actions[-1, 2]
     assert 0.03 <= height < 0.031
+
+
+def test_a_pair_keeps_the_margin_that_its_object_states():
+    guard = SafetyFilter(gantry(pieces.sphere(0.01)))
+    for margin, gap in ((None, 0.005), (0.001, 0.001), (0.0, 0.0), (0.05, 0.05)):
+        far = [Sphere(f"far{n}", 0.01, position=(n, 3, 0)) for n in range(20)]
+        guard.set_scene([*far, Box("wall", (1, 1, 1), position=(0.71, 0, 0), margin=margin)])
+        assert 0.3 * guard.free_fraction([0, 0, 0], [0.3, 0, 0]) == pytest.approx(
+            0.2 - gap, abs=3e-5
+        )
+
+
+@pytest.mark.parametrize(
+    ("held", "beside", "lifts"),
+    [(None, None, False), (0.002, None, True), (None, 0.002, True), (0.002, 0.005, False)],
+)
+def test_a_box_is_lifted_from_between_near_neighbours_with_a_smaller_margin(held, beside, lifts):
+    guard = SafetyFilter(gantry(pieces.join([])))
+    box = Box("box", (0.04, 0.04, 0.04), frame="z_slide", margin=held)
+    places = [(side * 0.0445, 0, 0) for side in (-1, 1)]
+    guard.set_scene([box, *(Box(f"n{at}", box.size, position=at, margin=beside) for at in places)])
+    assert (guard.free_fraction([0, 0, 0], [0.001, 0, 0.04]) == 1) == lifts
+
+
+def test_self_margin_is_for_the_links_and_margin_for_the_rest(xarm7):
+    folded = np.array([0.0, -0.5, 0.0, 0.0, 0.0, 1.4, 0.0]) + np.eye(7)[5] * 1.5
+    start, others = np.array(xarm7.ready_pose), {"drive_joint": 0.0}
+    for parameters, gap in (({}, 0.005), ({"self_margin": 0.002, "margin": 0.02}, 0.002)):
+        guard = SafetyFilter(xarm7, **parameters)
+        share = guard.free_fraction(start, folded, others)
+        assert guard.clearance(start + share * (folded - start), others).distance == pytest.approx(
+            gap, abs=3e-5
+        )
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(st.integers(0, 2**32))
+def test_a_joint_that_carries_filtered_ones_is_guarded_over_its_range(seed):
+    random = np.random.default_rng(seed)
+    robot, q = random_robot(random, joints=["j2", "j3"]), random.uniform(-0.3, 0.3, 2)
+    shapes = shapes_near_links(random, robot, q, spread=0.15)
+    guard, span = SafetyFilter(robot), tuple(np.sort(random.uniform(-0.1, 0.1, 2)))
+    guard.set_scene(shapes)
+    step = random.uniform(-0.4, 0.4, 2)
+    step *= guard.free_fraction(q, q + step, {"j1": span})
+    for j1 in random.uniform(*span, 3):
+        start, *later = (
+            pair_distances(robot, shapes, q + t * step, {"j1": j1}) for t in (0, 0.5, 1)
+        )
+        assert (
+            np.array(later) >= np.minimum(start, 0.005) - np.where(start < 0.007, 0.004, 0.002)
+        ).all()
+
+
+def test_a_continuous_joint_that_is_not_given_may_have_made_any_number_of_turns():
+    robot = Robot.from_xml(GEARED, ["lift"])
+    guard = SafetyFilter(robot)
+    guard.set_scene([Sphere("ball", 0.02, position=(-0.3, 0, 0))])
+    assert guard.clearance([0.0], {"motor": (-np.pi, np.pi)}).distance > 0.1
+    assert guard.clearance([0.0]).distance < 0

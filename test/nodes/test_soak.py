@@ -53,5 +53,6 @@ def test_no_contact_and_flat_memory(tmp_path):
         print(f"{number} scenes; MiB each minute:", *memory, sep="\n")
         figures = stack.verdict(stride=10)
     print(figures)
+    assert "twin_disagrees" not in figures["filter"]
     assert float(figures["least_clearance"]) < 0.012  # the obstacles were in its way
     assert {r: v for r, v in memory[-1].items() if v - memory[1][r] > MOST_GROWTH} == {}

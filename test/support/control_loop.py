@@ -11,6 +11,7 @@ from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import checked_target
+from xsafe_ros.control.targets.conventions import PolicySettings
 
 READY = np.array([0.0, -0.5, 0.0, 0.9, 0.0, 1.4, 0.0])
 INTO_TABLE = np.array([0.0, 0.7, 0.0, 0.9, 0.0, 0.6, 0.0])
@@ -32,11 +33,13 @@ def tool_position(q):
 
 
 class Loop:
-    def __init__(self, shapes=(), start=READY, guard=None, **settings):
+    def __init__(self, shapes=(), start=READY, guard=None, policy=None, **settings):
         self.settings = ControlSettings(**{"require_scene": False, "target_timeout": 0, **settings})
         self.guard = SafetyFilter(xarm7(), **(guard or {}))
         self.scene = Scene(self.guard, fixed=shapes)
-        self.controller = Controller(self.guard, self.settings, self.scene)
+        self.controller = Controller(
+            self.guard, self.settings, self.scene, PolicySettings(**(policy or {}))
+        )
         self.period = 1 / self.settings.rate
         self.now = 100.0
         self.measured = np.array(start)

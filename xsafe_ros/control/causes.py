@@ -16,6 +16,7 @@ class Effect(Flag):
     NONE = 0
     DROPS_TARGET = auto()  # and a retreat, so that only a new request moves the arm again
     HALTS_GRIPPER = auto()
+    STOPS_DEAD = auto()  # in place of braking, along a path that cannot be trusted
     STOPS_ALL = DROPS_TARGET | HALTS_GRIPPER
 
 
@@ -52,6 +53,7 @@ class Key(str, Enum):
     GRIPPER_BLOCKED = "gripper_blocked", Level.OK
     FALLBACK_REQUESTED = "fallback_requested", Level.OK
     HARD_STOP = "hard_stop", Level.ERROR
+    TWIN_DISAGREES = "twin_disagrees", Level.ERROR, Effect.STOPS_ALL | Effect.STOPS_DEAD
     INTERNAL_ERROR = "internal_error", Level.ERROR, Effect.STOPS_ALL
     NO_CLOCK = "no_clock", Level.WARN
     NOT_ACTIVE = "not_active", Level.OK

@@ -34,6 +34,7 @@ from xsafe_ros.control.targets import Target, admission, stream, target_from_arr
 from xsafe_ros.control.targets.conventions import Convention, PolicySettings
 from xsafe_ros.control.targets.policy import Policy
 from xsafe_ros.control.watchdogs import Watchdog
+from xsafe_ros.control.watchdogs.auditor import Auditor
 from xsafe_ros.control.watchdogs.driver_hold import Backlog, DriverHold
 from xsafe_ros.control.watchdogs.footing import Footing
 from xsafe_ros.control.watchdogs.incidents import Incidents
@@ -90,6 +91,7 @@ class Controller:
         self.backlog = Backlog()
         self.probe = StepProbe(guard)
         self.watchdogs: list[Watchdog] = [lambda now: self.scene.fault(now, self.settings)]
+        self.auditor: Auditor | None = None
         self._world = guard.world(Grippers(guard).ranges)
         self._stops = Stops(self._world, Tools(guard.robot, settings.tool_links))
         self._arm = MeasuredArm(self._world.arm.levers())
@@ -113,6 +115,13 @@ class Controller:
         self._policy.replan()  # what was planned for the old limits would overshoot under new ones
         self.mode.successor = None
 
+    def add_auditor(self) -> Auditor:
+        """Have MuJoCo check the commands. Call the result's `audit` often, from any one thread."""
+        if not self.auditor:
+            self.auditor = Auditor(self.guard, self.scene.right_of_way.give_way)
+            self.watchdogs.insert(0, self.auditor.fault)
+        return self.auditor
+
     def reset(self) -> None:
         """Forget every command and target; the next tick starts from the measured pose."""
         self._end_retreat(_STOPPED)
@@ -128,6 +137,8 @@ class Controller:
         self.joint_states.plausibility.forgive()
         self._following = Following(self.guard, self._policy, self._grippers, self.probe)
         self._time = self._ticked_at = -math.inf
+        if self.auditor:
+            self.auditor.reset()
 
     @property
     def moving(self) -> bool:
@@ -291,6 +302,8 @@ class Controller:
         elif self._retreating:
             self._policy.drop()
         if motion := self._motion:
+            if fault and Effect.STOPS_DEAD in fault.key.effect:
+                motion.halt()
             self._policy.expire(self.settings, motion.q)
             hold, paused = fault or self._policy.absence, not self.settings.speed_scale
             if hold and Effect.HALTS_GRIPPER in hold.key.effect:
@@ -325,11 +338,14 @@ class Controller:
         if motion is None:
             return Tick(None, {}, Status.HELD, mode.cause if isinstance(mode, Holding) else None)
         goal = mode.propose(motion, self.settings)
+        start, scene = motion.q, self.guard.scene
         if goal is None:
             verdict = motion.brake(ranges)
         else:
             lag = settings.perception_delay + max(settings.arm_lag, SETTLING_LAGS * self._arm.lag)
             verdict = motion.steer(goal, ranges, self._time + lag)
+        if self.auditor:
+            self.auditor.note(self._time, start, motion.q, ranges, scene)
         self._arm.note_command(self._time, motion.q)
         self.joint_states.plausibility.command = motion.q
         return self._report(motion, verdict, *mode.conclude(self._time, motion, verdict))

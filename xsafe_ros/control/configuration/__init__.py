@@ -21,7 +21,7 @@ from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
-from xsafe_ros.control.targets.conventions import PolicySettings
+from xsafe_ros.control.targets.conventions import Convention, PolicySettings
 from xsafe_ros.errors import ParameterError, XSafeError, suggestion
 from xsafe_ros.model.resources import data_path
 from xsafe_ros.model.robot import Robot
@@ -75,6 +75,7 @@ class Configuration:
         rules, cloud = object_rules(robot, fixed, grouped), settings_from(CloudSettings, values)
         safeguard = settings_from(FilterSettings, values)
         control = settings_from(ControlSettings, values)
+        Convention(robot, settings_from(PolicySettings, values))  # which may refuse them
         return Configuration(robot, safeguard, control, frames, fixed, rules, cloud, values)
 
     def safety_filter(self) -> SafetyFilter:

@@ -13,6 +13,7 @@ from xsafe_ros.control.scene.markers import Action
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.control.scene.right_of_way import ALL_ITEMS, RightOfWay
 from xsafe_ros.control.scene.scene_store import SceneMessage, SceneStore
+from xsafe_ros.control.scene.steadying import Steadier
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.pairs import matches
@@ -55,6 +56,7 @@ class Scene:
         self._fixed = list(fixed)
         self._shapes: dict[str, list[Shape]] = {_MARKERS: [], _VOXELS: []}  # by their source
         self._problems: dict[str, Sequence[str]] = {}
+        self._steadier = Steadier()
         self._handing_over = threading.Lock()
         self._received_at: float | None = None
         self._problem: Cause | None = None
@@ -150,7 +152,7 @@ class Scene:
         return [shape for shape in (*fixed, *touched) if shape.frame == WORLD]
 
     def _hand_over(self) -> None:
-        shapes = (*self._fixed, *self._marked, *self._shapes[_VOXELS])
+        shapes = (*self._fixed, *self._steadier.steadied(self._marked), *self._shapes[_VOXELS])
         problems = [problem for each in self._problems.values() for problem in each]
         if problems:  # hold at once; a hold ends only after the filter has the new scene
             self._problem = _summary(problems)

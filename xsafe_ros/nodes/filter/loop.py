@@ -55,7 +55,7 @@ class FilterLoop:
         robot = controller.guard.robot
         self._publish: Callable[[Tick], None] = lambda _: None
         if not controller.settings.report_only:  # which does not even advertise commands
-            output = CommandOutput(node, robot.joint_names, topics, self._period)
+            output = CommandOutput(node, controller, topics)
             self._publish = output.publish
             undo.callback(output.close)
         target_type, self._to_target = TARGET_TYPES[topics.target_type]
