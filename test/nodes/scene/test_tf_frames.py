@@ -4,12 +4,17 @@ import time
 
 import numpy as np
 import pytest
+import rclpy
 from geometry_msgs.msg import TransformStamped
+from rclpy.duration import Duration
 from sensor_msgs.msg import PointCloud2
 from support.clouds import cloud_message, cloud_of
 from support.filter_rig import Rig, cube
 from support.ros import Graph, wait_for
 from visualization_msgs.msg import Marker, MarkerArray
+
+from xsafe_ros import SceneError
+from xsafe_ros.nodes.scene.tf_frames import TfFrames
 
 tf2_ros = pytest.importorskip("tf2_ros")
 
@@ -19,7 +24,7 @@ QUARTER_TURN = 0.5**0.5
 @pytest.fixture(scope="module")
 def running_rig(tmp_path_factory):
     with Graph(tmp_path_factory.mktemp("tf")) as graph:
-        rig = Rig(graph, cloud_timeout=0).started()
+        rig = Rig(graph, cloud_timeout=0, max_transform_age=1.0).started()
         rig.drawings = graph.record(MarkerArray, "xsafe/markers", 1)
         yield rig
         assert rig.transition("deactivate") and rig.transition("cleanup")
@@ -92,3 +97,53 @@ def test_a_stamp_places_a_marker_and_a_locked_one_follows_until_tf_falls_silent(
     earlier.header.stamp.sec += 100
     rig.mark(cube("locked", action=Marker.DELETE), earlier)
     rig.status("extrapolation", cause="bad_scene")
+
+
+@pytest.fixture
+def lookup(running_rig):
+    """On a node that nothing spins, which is as starved as one can be."""
+    node = rclpy.create_node("busy", context=running_rig.graph.context)
+    frames = TfFrames(node, ["link_base"], 0.5)
+    yield frames
+    frames.close()
+    node.destroy_node()
+
+
+def answer(lookup, frame):
+    try:
+        return lookup(frame, 0).pose[0, 3]
+    except SceneError as error:
+        return str(error)
+
+
+@pytest.mark.parametrize("dated", ["now", "never", "ahead"])
+def test_a_stream_of_transforms_is_followed_and_its_end_is_noticed(rig, lookup, dated):
+    node, frame = rig.graph.node, f"dated_{dated}"
+    broadcaster = tf2_ros.TransformBroadcaster(node)
+
+    def send(x):
+        time.sleep(0.005)
+        stamp = node.get_clock().now() + Duration(seconds=100 * (dated == "ahead"))
+        message = transform(frame, x, stamp.to_msg())
+        if dated == "never":
+            message.header.stamp.sec = message.header.stamp.nanosec = 0
+        broadcaster.sendTransform(message)
+
+    wait_for(lambda: send(-1) or answer(lookup, frame) == -1, "a first transform")
+    for x in range(60):
+        send(x)
+    wait_for(lambda: send(60) or answer(lookup, frame) == 60, "the last transform")
+    wait_for(lambda: "older than 0.5 s" in str(answer(lookup, frame)), "the silence to be noticed")
+
+
+def test_transforms_that_arrive_late_hold_the_arm(rig):
+    node, broadcaster = rig.graph.node, tf2_ros.TransformBroadcaster(rig.graph.node)
+
+    def send():
+        stamp = node.get_clock().now() - Duration(seconds=1.5)
+        broadcaster.sendTransform(transform("late", 1.0, stamp.to_msg()))
+
+    timer = node.create_timer(0.005, send)
+    rig.mark(cube("locked", frame="late", frame_locked=True))
+    rig.status("older than 1 s", cause="bad_scene", state="held")
+    timer.cancel()

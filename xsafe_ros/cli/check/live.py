@@ -8,6 +8,7 @@ from xsafe_ros.cli.check.wiring import Port, Wiring, names
 from xsafe_ros.cli.options import Loaded
 from xsafe_ros.control.causes import Key
 from xsafe_ros.control.configuration import Configuration, settings_from
+from xsafe_ros.control.scene.feeds import FeedSettings
 from xsafe_ros.nodes.filter.settings import TopicSettings
 from xsafe_ros.nodes.runtime.graph_listener import graph_listener
 
@@ -17,11 +18,12 @@ _SETTLING = 0.5  # s for a node's other endpoints to be discovered after its fir
 def inspect(loaded: Loaded, namespace: str, name: str, seconds: float) -> list[Section]:
     """Each of the two waits, for the filter and for its traffic, also lasts at most `seconds`."""
     settings = settings_from(TopicSettings, loaded.configuration.values)
+    feeds = settings_from(FeedSettings, loaded.configuration.values).topics
     traffic = Traffic(loaded)
     with graph_listener() as listener:
 
         def look() -> Wiring:
-            return Wiring(listener.endpoints(), namespace, name, settings)
+            return Wiring(listener.endpoints(), namespace, name, settings, feeds)
 
         listener.listen(seconds, until=lambda: look().is_running)
         listener.listen(_SETTLING)
@@ -46,17 +48,18 @@ def inspect(loaded: Loaded, namespace: str, name: str, seconds: float) -> list[S
 
 
 def _topics(wiring: Wiring, setup: Configuration, status: dict[str, str]) -> Section:
-    inputs = [wiring.targets, wiring.states, wiring.markers, wiring.clouds]
+    inputs = [wiring.targets, wiring.states, wiring.markers, wiring.clouds, *wiring.feeds.values()]
     outputs = [wiring.commands, *filter(None, [wiring.gripper])]
     rows = [(port.topic, "from", _listed(names(wiring.publishers(port)))) for port in inputs]
     rows += [(port.topic, "to", _listed(names(wiring.subscribers(port)))) for port in outputs]
     needed = [wiring.targets, wiring.states]
     # A scene may have been sent once, by a publisher that has left since.
-    awaited = status.get("cause") == Key.NO_SCENE and "cloud" not in status.get("detail", "")
-    if setup.control.scene_timeout or awaited:
+    awaited = status.get("cause") == Key.NO_SCENE and "scene message" in status.get("detail", "")
+    if setup.control.scene_timeout or (awaited and not wiring.feeds):
         needed.append(wiring.markers)
     if setup.cloud.require_cloud:
         needed.append(wiring.clouds)
+    needed += [port for feed, port in wiring.feeds.items() if feed.value != "topics"]
     faults = [fault for port in needed if (fault := wiring.no_publisher(port))]
     faults += [fault for port in inputs for fault in wiring.wrong_types(port)]
     if status.get("report_only") == "true":  # then going round the filter is the idea
@@ -65,7 +68,7 @@ def _topics(wiring: Wiring, setup: Configuration, status: dict[str, str]) -> Sec
         faults.append(f"no subscriber on {wiring.commands.topic}, so no arm hears the commands")
     for port in outputs:
         faults += wiring.unheard(port) + wiring.bypasses(port)
-    return Section("Topics", columns(rows), faults + wiring.shortcuts())
+    return Section("Topics", columns(rows), faults + wiring.shortcuts(), wiring.unused_feeds())
 
 
 def _no_filter(wiring: Wiring, domain: int) -> str:

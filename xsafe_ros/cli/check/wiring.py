@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from xsafe_ros.cli.options import topic_name
+from xsafe_ros.control.scene.feeds import FEED_TOPICS, FeedTopic
 from xsafe_ros.control.scene.messages import CLOUD, MARKERS
 from xsafe_ros.control.targets.messages import ARRAY, JOINT_STATE, TARGET_READERS, TRAJECTORY
 from xsafe_ros.nodes.filter.settings import TopicSettings
@@ -27,8 +28,14 @@ class Wiring:
     """
 
     def __init__(
-        self, endpoints: Sequence[Endpoint], namespace: str, name: str, settings: TopicSettings
+        self,
+        endpoints: Sequence[Endpoint],
+        namespace: str,
+        name: str,
+        settings: TopicSettings,
+        feeds: Collection[FeedTopic] = (),
     ) -> None:
+        """`feeds` are the optional inputs that the parameters ask for."""
         self.node = topic_name(name, namespace)
         self._endpoints = endpoints
         self._namespace = self.node.rpartition("/")[0]
@@ -39,12 +46,19 @@ class Wiring:
         self._reserved = {
             topic_name(default, self._namespace)
             for default in ("joint_states", "policy/joint_targets", "xsafe/gripper_commands")
-        }
+        } | {topic_name(each.name, self._namespace) for each in FEED_TOPICS}
         self.status = self._port("xsafe/status", True, STATUS)
         self.states = self._port("joint_states", False, JOINT_STATE)
         self.targets = self._port("policy/joint_targets", False, target_kind, TARGET_READERS)
         self.markers = self._port("scene/objects", False, MARKERS)
         self.clouds = self._port("scene/points", False, CLOUD)
+        asked_first = sorted(FEED_TOPICS, key=lambda each: each not in feeds)  # two share a type
+        self._optional = {each: self._port(each.name, False, each.kind) for each in asked_first}
+        self.feeds = {
+            feed: port
+            for feed, port in self._optional.items()
+            if feed in feeds or self.node in names(self.subscribers(port))
+        }
         self.commands = self._port("xsafe/joint_commands", True, command_kind, (TRAJECTORY, ARRAY))
         gripper = self._port("xsafe/gripper_commands", True, TRAJECTORY)
         self.gripper = gripper if self.node in names(self.publishers(gripper)) else None
@@ -70,6 +84,15 @@ class Wiring:
         } - {self.states.topic, self.commands.topic}
         hint = f"; its type is published on {', '.join(sorted(alike))}" if alike else ""
         return f"no publisher on {port.topic}{hint}"
+
+    def unused_feeds(self) -> list[str]:
+        """Obstacles that are published, and that the filter has not been asked to take."""
+        taken = {feed.parameter for feed in self.feeds}
+        return [
+            f"{port.topic} has a publisher, but its obstacles are not guarded; see {feed.parameter}"
+            for feed, port in self._optional.items()
+            if self.publishers(port) and feed.parameter not in taken
+        ]
 
     def wrong_types(self, port: Port) -> list[str]:
         return [

@@ -1,13 +1,15 @@
 """The obstacles, frames, workspace and rules for objects that parameters describe."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from xsafe_ros.collision.indexed_scene import checked_shapes
 from xsafe_ros.control.scene.cloud import check_corners
 from xsafe_ros.control.scene.frames import FixedFrame, Frames
+from xsafe_ros.control.scene.moveit.files import read_scene_file
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.errors import ParameterError, SceneError, suggestion
 from xsafe_ros.model.geometry.poses import pose_matrix
@@ -54,6 +56,16 @@ class TableSettings(Settings):
 @dataclasses.dataclass(frozen=True)
 class SceneSettings(Settings):
     use_tf: bool = parameter(True, "Look unknown frames up in tf, if tf2_ros is installed.")
+    max_transform_age: float = parameter(
+        0.2,
+        "Hold when tf's latest transform of a frame that is needed is older than this.",
+        unit="s",
+        limits=(0.01, 60.0),
+    )
+    scene_files: tuple[str, ...] = parameter(
+        (), "MoveIt's .scene files, or its messages in YAML, with more fixed obstacles.", item=str
+    )
+    scene_files_frame: str = parameter(WORLD, "The frame of those objects that name none.")
     workspace_min: tuple[float, ...] = parameter(
         (),
         "Low corner of a box that the robot and what it holds must stay in. Empty: no such box.",
@@ -76,6 +88,24 @@ class SceneSettings(Settings):
             return []
         return keep_in(self.workspace_min, self.workspace_max, self.workspace_exempt)
 
+    def file_obstacles(
+        self, frames: Frames, rules: Sequence[ObjectRule], package_paths: Sequence[str] = ()
+    ) -> list[Shape]:
+        """The objects of `scene_files`. Raises ParameterError."""
+        shapes: list[Shape] = []
+        try:
+            for uri in filter(None, self.scene_files):
+                shapes += read_scene_file(uri, frames, self.scene_files_frame, rules, package_paths)
+            checked_shapes(frames.robot, shapes)  # two files may have one name
+        except SceneError as error:
+            raise ParameterError(f"parameter 'scene_files': {error}") from None
+        for shape, distance in _out_of_reach(frames.robot, shapes):
+            raise ParameterError(
+                f"parameter 'scene_files': object '{shape.name}' is {distance:.0f} m from the "
+                "robot; lengths are metres"
+            )
+        return shapes
+
 
 def fixed_scene(
     robot: Robot, table: TableSettings, values: Mapping[str, Any], package_paths: Sequence[str] = ()
@@ -88,7 +118,11 @@ def fixed_scene(
         raise ParameterError(f"parameter 'frames': {error}") from None
     obstacles = groups["obstacles"].items()
     shapes = [_obstacle(name, fields, frames, package_paths) for name, fields in obstacles]
-    _check_within_reach(robot, shapes)
+    for shape, distance in _out_of_reach(robot, shapes):
+        raise ParameterError(
+            f"parameter 'obstacles.{shape.name}': it is {distance:.0f} m from the robot; "
+            "lengths are metres, and a mesh in millimetres needs 'scale: 0.001'"
+        )
     if table.use_table and "table" not in groups["obstacles"]:
         shapes.insert(0, Box("table", table.table_size, position=table.table_position))
     return frames, shapes
@@ -102,7 +136,7 @@ def object_rules(
     return [_rule(name, fields, known) for name, fields in _grouped(values)["objects"].items()]
 
 
-def _check_within_reach(robot: Robot, shapes: Sequence[Shape]) -> None:
+def _out_of_reach(robot: Robot, shapes: Sequence[Shape]) -> Iterator[tuple[Shape, float]]:
     """An obstacle in millimetres is far away, and the real one would go unguarded."""
     first_joint = next(at for at, link in enumerate(robot.links) if link.joint)
     base = robot.link_poses(np.zeros(robot.dof))[first_joint, :3, 3]
@@ -110,10 +144,7 @@ def _check_within_reach(robot: Robot, shapes: Sequence[Shape]) -> None:
         offsets = shape.pieces.vertices - (base if shape.frame == WORLD else 0.0)
         distance = np.maximum(offsets.min(axis=0), -offsets.max(axis=0)).max()
         if distance > MAX_DISTANCE:
-            raise ParameterError(
-                f"parameter 'obstacles.{shape.name}': it is {distance:.0f} m from the robot; "
-                "lengths are metres, and a mesh in millimetres needs 'scale: 0.001'"
-            )
+            yield shape, distance
 
 
 def _rule(name: str, fields: dict[str, Any], known: list[str]) -> ObjectRule:

@@ -30,12 +30,14 @@ class Frames:
 
     Attributes:
         lookup: Asked for a frame that is not known here.
+        lag: The age in seconds of the pose that `lookup` last gave as a frame's latest.
         still_links: The links that never move.
     """
 
     def __init__(self, robot: Robot, fixed: Mapping[str, FixedFrame] | None = None) -> None:
         self.robot = robot
         self.lookup: Lookup | None = None
+        self.lag: Callable[[str], float] = lambda _: 0.0
         self.still_links = [link.name for link in robot.links if not link_drivers(robot, link.name)]
         self._anchors = {WORLD: FixedFrame(WORLD, np.eye(4))}
         for link, pose in zip(robot.links, robot.link_poses(np.zeros(robot.dof)), strict=True):
@@ -54,8 +56,12 @@ class Frames:
         """Whether the frame always coincides with the world."""
         return frame in self._as_world
 
+    def knows(self, frame: str) -> bool:
+        """Whether it is the world, a link or a fixed frame."""
+        return frame.removeprefix("/") in self._anchors
+
     def is_looked_up(self, frame: str) -> bool:
-        return self.lookup is not None and frame.removeprefix("/") not in self._anchors
+        return self.lookup is not None and not self.knows(frame)
 
     def moves(self, frame: str) -> bool:
         return self.is_looked_up(frame) or self._anchor(frame).parent != WORLD
@@ -78,8 +84,14 @@ class Frames:
             raise SceneError(f"frame '{frame}' is not on a link that moves")
         if link == shape.frame:
             return shape
-        here, there = self.pose(shape.frame, positions), self.pose(link, positions)
-        return transformed(shape, inverse(there) @ here, link)
+        return transformed(shape, self.between(link, shape.frame, positions), link)
+
+    def between(self, outer: str, inner: str, positions: Mapping[str, float]) -> np.ndarray:
+        """The 4x4 pose of one frame in another. Two that move together need no positions."""
+        (anchor, there), (other_anchor, here) = self._anchor(outer), self._anchor(inner)
+        if anchor != other_anchor:
+            there, here = self.pose(anchor, positions) @ there, self.pose(inner, positions)
+        return inverse(there) @ here
 
     def pose(self, frame: str, positions: Mapping[str, float], stamp: int = 0) -> np.ndarray:
         """The frame's 4x4 pose in the world."""

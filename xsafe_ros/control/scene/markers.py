@@ -86,6 +86,12 @@ class Marker(NamedTuple):
         )
 
 
+def unlike_a_marker(name: str) -> str:
+    """The name, with `#` before a final number, so that no marker can have or be taken for it."""
+    namespace, slash, last = name.rpartition("/")
+    return f"{namespace}{slash}#{last}" if last.removeprefix("-").isdecimal() else name
+
+
 def marker_shape(marker: Marker, package_paths: Sequence[str] = (), **fields: Any) -> Shape:
     """A shape that encloses the marker, in the marker's frame. Raises SceneError.
 

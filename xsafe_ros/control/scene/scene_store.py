@@ -29,10 +29,12 @@ class SceneMessage(NamedTuple):
 class _Entry(NamedTuple):
     marker: Marker
     expiry: float
+    received: float
     shape: Shape | None  # the last good one, which a bad marker does not take away
     body: Shape | None = None  # the marker's geometry, at any pose; it can be costly to make
     problem: str = ""
     settled: bool = False  # whether the same marker again would give the same shape
+    reported: float = -math.inf  # when the shape's pose was last given
 
 
 class SceneStore:
@@ -53,6 +55,11 @@ class SceneStore:
     @property
     def shapes(self) -> list[Shape]:
         return [entry.shape for entry in self._entries.values() if entry.shape]
+
+    @property
+    def reported(self) -> dict[str, float]:
+        """For each shape's name, when its pose was last given, by a marker or by tf."""
+        return {e.shape.name: e.reported for e in self._entries.values() if e.shape}
 
     @property
     def problems(self) -> list[str]:
@@ -84,7 +91,7 @@ class SceneStore:
         """Remove what has outlived its lifetime; true if there was any."""
         if now < self._time:  # the clock jumped back: each keeps the life that it had left
             for key, entry in self._entries.items():
-                self._entries[key] = entry._replace(expiry=entry.expiry + now - self._time)
+                self._entries[key] = _shifted(entry, now - self._time)
             self._next_expiry = -math.inf
         self._time = now
         if now < self._next_expiry:
@@ -103,8 +110,12 @@ class SceneStore:
                 self._awaiting_lookup.discard(key)
                 continue
             new = self._entry(old.marker, SceneMessage((), self._time), old)
-            if new.problem != old.problem or _pose(new.shape) != _pose(old.shape):
-                self._entries[key], changed = new._replace(expiry=old.expiry), True
+            if not (old.marker.frame_locked or new.problem):  # placed late, but not reported anew
+                new = new._replace(reported=old.received)
+            if _pose(new.shape) == _pose(old.shape):
+                new = new._replace(shape=old.shape)
+            changed |= new.problem != old.problem or new.shape is not old.shape
+            self._entries[key] = new._replace(expiry=old.expiry, received=old.received)
         return changed
 
     def _follows_lookup(self, entry: _Entry) -> bool:
@@ -121,24 +132,27 @@ class SceneStore:
 
     def _entry(self, marker: Marker, message: SceneMessage, previous: _Entry | None) -> _Entry:
         expiry = message.time + marker.lifetime if marker.lifetime > 0 else math.inf
-        last, body = previous.shape if previous else None, None
+        last, body, now = previous.shape if previous else None, None, message.time
         try:
             _check(marker)
             if marker.text in (ATTACH, RELEASE):
-                return _Entry(marker, expiry, self._regrasped(marker, last, message.positions))
+                shape = self._regrasped(marker, last, message.positions)
+                return _Entry(marker, expiry, now, shape, reported=now)
             if previous and previous.body and marker.has_geometry_of(previous.marker):
                 body = previous.body
                 if previous.settled and marker.has_pose_of(previous.marker):
-                    return _Entry(previous.marker, expiry, last, body, "", True)
+                    return _Entry(previous.marker, expiry, now, last, body, "", True, now)
             else:
                 fields = ruled_fields(self._rules, marker.name)
                 body = marker_shape(marker, self._package_paths, **fields)
             shape, settled = self._placed(marker, body, message.positions)
-            return _Entry(marker, expiry, shape, body, "", settled)
+            lag = self._frames.lag(marker.frame) if marker.frame_locked and not settled else 0.0
+            return _Entry(marker, expiry, now, shape, body, "", settled, now - lag)
         except SceneError as error:
             if previous and last:
                 expiry = max(expiry, previous.expiry)
-            return _Entry(marker, expiry, last, body, str(error))
+            reported = previous.reported if previous else now
+            return _Entry(marker, expiry, now, last, body, str(error), reported=reported)
 
     def _placed(
         self, marker: Marker, body: Shape, positions: Mapping[str, float]
@@ -173,6 +187,11 @@ def _check(marker: Marker) -> None:
         raise SceneError(f"object '{marker.name}': unknown action {marker.action}")
     if marker.lifetime < 0:
         raise SceneError(f"object '{marker.name}': lifetime is negative: {marker.lifetime:g} s")
+
+
+def _shifted(entry: _Entry, seconds: float) -> _Entry:
+    times = ("expiry", "received", "reported")
+    return entry._replace(**{name: getattr(entry, name) + seconds for name in times})
 
 
 def _pose(shape: Shape | None) -> object:

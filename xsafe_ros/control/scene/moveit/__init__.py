@@ -1,0 +1,1 @@
+"""MoveIt's planning scene, without ROS. Start reading at `store.py`."""
