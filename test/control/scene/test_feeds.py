@@ -70,6 +70,8 @@ def test_move_groups_diffs_are_not_enough_and_a_lost_message_needs_a_whole_scene
     assert loop.hear(m.scene(m.cube("a"), diff=False)) and not loop.fault
     loop.feed.waiting_since = loop.now - 1
     assert "late_scene" in loop.fault
+    loop.feed.failure = "out of memory"
+    assert loop.fault == "bad_scene: out of memory"
 
 
 def test_detections_do_not_hide_that_markers_have_stopped():

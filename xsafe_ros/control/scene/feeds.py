@@ -74,12 +74,14 @@ class Feed(ABC):
 
     Attributes:
         waiting_since: When the oldest message that is not in effect yet arrived; None if none.
+        failure: An error of the thread that calls it, which may keep `update` from running.
     """
 
     def __init__(self, scene: Scene, source: str, value: str | bool) -> None:
         self.scene, self.source = scene, source
         self.topics = [each for each in FEED_TOPICS if each.value == value]
         self.waiting_since: float | None = None
+        self.failure = ""
         self._has_begun = False
         scene.watchdogs.append(self.fault)
 
@@ -96,6 +98,8 @@ class Feed(ABC):
         """Hand the scene what has changed."""
 
     def fault(self, now: float, settings: ControlSettings) -> Cause | None:
+        if failure := self.failure:
+            return Cause(Key.BAD_SCENE, failure)
         since, delay = self.waiting_since, settings.max_scene_delay
         if since is not None and abs(now - since) > delay:
             detail = f"a {self.source} message is not in effect after {delay:g} s"

@@ -82,7 +82,9 @@ class FeedIntake(Worker):
                 streams = [s for each in self._channels.values() for s in each.subscriptions]
                 wait_for_any(self._node, streams, _POLL)
                 self._take_in()
+                self._feed.failure = ""
             except Exception as error:
+                self._feed.failure = f"taking in a {self._feed.source} message failed: {error!r}"
                 self._feed.refuse(self._node.now(), f"taking it in failed: {error!r}")
                 self._node.get_logger().error(traceback.format_exc(), throttle_duration_sec=5.0)
                 self._closing.wait(_POLL)

@@ -351,5 +351,6 @@ def test_an_octomap_past_the_limit_is_refused(store):
     full = b"\xaa\xaa"  # eight occupied leaves
     for _ in range(5):
         full = b"\xff\xff" + full * 8
-    send(store, m.with_octomap(scene(), b"\x03\x00" * 10 + full, binary=True))
-    assert "limit of 200000" in store.problems[0]
+    for data in (b"\x03\x00" * 10 + full, b"\x02\x00"):  # many leaves, or one vast one
+        send(store, m.with_octomap(scene(), data, binary=True))
+        assert "limit of 250000" in store.problems[0]

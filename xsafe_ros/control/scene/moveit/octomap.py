@@ -1,4 +1,4 @@
-"""The occupied cubes of a serialised octree, as octomap_msgs/Octomap carries it.
+"""The occupied cells of a serialised octree, as octomap_msgs/Octomap carries it.
 
 Both encodings list the nodes depth first. The full one gives each node a float32 of log odds and a
 byte with a bit for each child. The binary one gives only the inner nodes, with two bits a child.
@@ -9,7 +9,7 @@ import numpy as np
 from xsafe_ros.collision.jit import entry, i64
 from xsafe_ros.errors import SceneError
 
-MAX_CUBES = 200_000
+MAX_CELLS = 250_000
 _LEVELS = 16
 _ROOT = 2**_LEVELS  # cells along the edge of the root, whose centre is the origin
 _OCCUPIED, _INNER = 2, 3  # a child's two bits
@@ -18,26 +18,29 @@ _BAD_LENGTH, _TOO_DEEP, _TOO_MANY = -1, -2, -3
 _PROBLEMS = {
     _BAD_LENGTH: "its data does not end where its tree does",
     _TOO_DEEP: f"its tree has more than {_LEVELS} levels",
-    _TOO_MANY: f"it has more than the limit of {MAX_CUBES} occupied cubes",
+    _TOO_MANY: f"it has more than the limit of {MAX_CELLS} occupied cells",
 }
 
 
-def occupied_cubes(data: bytes, resolution: float, binary: bool) -> dict[float, np.ndarray]:
-    """For each length of edge, the (n, 3) centres of the cubes. Raises SceneError."""
-    pending, cubes = np.empty((8 * _LEVELS + 1, 4), np.int32), np.empty((MAX_CUBES, 4), np.int32)
+def occupied_cells(data: bytes, resolution: float, binary: bool) -> np.ndarray:
+    """The (n, 3) centres of cubes whose edge is the resolution. Raises SceneError."""
+    pending, cubes = np.empty((8 * _LEVELS + 1, 4), np.int32), np.empty((MAX_CELLS, 4), np.int32)
     count = _walk(np.frombuffer(data, np.uint8), binary, pending, cubes)
     if count < 0:
         raise SceneError(_PROBLEMS[count])
     corners, edges = cubes[:count, :3], cubes[:count, 3]
-    return {
-        edge * resolution: (corners[edges == edge] + (edge - _ROOT) / 2) * resolution
-        for edge in np.unique(edges).tolist()
-    }
+    if (edges.astype(float) ** 3).sum() > MAX_CELLS:
+        raise SceneError(_PROBLEMS[_TOO_MANY])
+    cells = [np.empty((0, 3), int)]
+    for edge in np.unique(edges).tolist():
+        within = np.indices((edge,) * 3).reshape(3, -1).T
+        cells.append((corners[edges == edge, None] + within).reshape(-1, 3))
+    return (np.concatenate(cells) + (1 - _ROOT) / 2) * resolution
 
 
 def warm_up() -> None:
     """Compile the kernel now, rather than while the arm moves."""
-    occupied_cubes(bytes(2), 1.0, binary=True)
+    occupied_cells(bytes(2), 1.0, binary=True)
 
 
 @entry

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from xsafe_ros.control.scene.moveit.changes import Part, Pose
-from xsafe_ros.control.scene.moveit.octomap import occupied_cubes
+from xsafe_ros.control.scene.moveit.octomap import occupied_cells
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.geometry.pieces import Pieces
@@ -87,7 +87,7 @@ def _part(name: str, part: Part, fields: Mapping[str, Any]) -> Shape:
     if kind == "plane":
         return Compound(name, [_sheet(name, numbers)], **fields)
     if kind.endswith("octree"):
-        return Compound(name, _cubes(name, part), **fields)
+        return Voxels(name, _cells(name, part), numbers[0], **fields)
     points = np.frombuffer(part.data).reshape(-1, 3)
     if kind == "prism":
         return Mesh(name, _extruded(name, points[:, :2], numbers[0]), **fields)
@@ -112,12 +112,11 @@ def _sheet(name: str, coefficients: Sequence[float]) -> Shape:
     return Box(name, PLANE_SIZE, position=centre, orientation=(-y, x, 0.0, 1 + z))
 
 
-def _cubes(name: str, part: Part) -> list[Shape]:
+def _cells(name: str, part: Part) -> np.ndarray:
     resolution = part.numbers[0]
     try:
         if not 0 < resolution < math.inf:
             raise SceneError(f"its resolution must be positive, but is {resolution}")
-        cubes = occupied_cubes(part.data, resolution, part.kind == "binary octree")
+        return occupied_cells(part.data, resolution, part.kind == "binary octree")
     except SceneError as error:
         raise _error(name, str(error)) from None
-    return [Voxels(name, centres, edge) for edge, centres in cubes.items()]
