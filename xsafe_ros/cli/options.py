@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from xsafe_ros.control.configuration import Configuration, settings_from
 from xsafe_ros.control.configuration.fixed_scene import GROUPS
 from xsafe_ros.control.configuration.parameter_file import find_file, read_parameters
+from xsafe_ros.control.scene.feeds import FeedSettings
 from xsafe_ros.errors import ParameterError, XSafeError
 from xsafe_ros.model.robot import ModelWarning
 from xsafe_ros.nodes.filter.settings import TopicSettings
@@ -66,6 +67,7 @@ def load(source: str, args: argparse.Namespace) -> Loaded:
             both = f" (read together with {args.scene})" if args.scene else ""
             raise type(error)(f"{error}{both}") from None
     settings_from(TopicSettings, configuration.values)  # the node checks these too
+    settings_from(FeedSettings, configuration.values)
     remarks = [str(each.message) for each in caught if each.category is ModelWarning]
     return Loaded(source, configuration, remarks)
 

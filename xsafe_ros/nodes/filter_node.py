@@ -24,6 +24,7 @@ from xsafe_ros.nodes.runtime.lifecycle import ManagedNode
 from xsafe_ros.nodes.runtime.robot_description import load_robot, log_unchecked
 from xsafe_ros.nodes.runtime.running import run
 from xsafe_ros.nodes.runtime.status import StatusOutput
+from xsafe_ros.nodes.scene.feed_intake import take_feeds
 from xsafe_ros.nodes.scene.tf_frames import use_tf
 from xsafe_ros.safeguard.settings import FilterSettings
 
@@ -83,6 +84,7 @@ class FilterNode(ManagedNode):
         if cache_is_cold():
             self.get_logger().info("compiling the collision kernels; this happens only once")
         controller = setup.controller()
+        take_feeds(self, setup, controller, self._undo)
         names = ", ".join(shape.name for shape in setup.fixed) or "none"
         self.get_logger().info(
             f"guarding {robot.dof} joints of {robot.name} at {setup.control.rate:g} Hz "

@@ -8,7 +8,8 @@ from xsafe_ros.cli import options
 from xsafe_ros.cli.replay.bag import TOPICS, Bag, BagError
 from xsafe_ros.cli.replay.player import play
 from xsafe_ros.cli.replay.report import page, summary_line
-from xsafe_ros.control.configuration import Configuration
+from xsafe_ros.control.configuration import Configuration, settings_from
+from xsafe_ros.control.scene.feeds import FeedSettings
 from xsafe_ros.errors import InputError
 
 
@@ -67,7 +68,8 @@ def _check_topics(bag: Bag, setup: Configuration) -> None:
     """Without these, the arm would hold from start to end."""
     bag.require("target")
     bag.require("state")
-    if setup.control.require_scene or setup.control.scene_timeout:
+    is_fed = bool(settings_from(FeedSettings, setup.values).topics)
+    if (setup.control.require_scene and not is_fed) or setup.control.scene_timeout:
         bag.require("scene", ", or replay without one: -p require_scene:=false -p scene_timeout:=0")
     if setup.cloud.require_cloud:
         bag.require("cloud", ", or replay without one: -p require_cloud:=false")

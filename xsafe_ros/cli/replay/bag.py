@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from xsafe_ros.cli.options import topic_name
+from xsafe_ros.control.scene.feeds import FEED_TOPICS
 from xsafe_ros.control.scene.messages import CLOUD, MARKERS
 from xsafe_ros.control.targets.messages import JOINT_STATE, TARGET_READERS
 from xsafe_ros.errors import XSafeError
@@ -32,6 +33,7 @@ TOPICS = {
     "scene": Topic("scene/objects", [MARKERS]),
     "cloud": Topic("scene/points", [CLOUD]),
     "tf": Topic("/tf_static", ["tf2_msgs/msg/TFMessage"]),
+    **{each.role: Topic(each.name, [each.kind]) for each in FEED_TOPICS},
 }
 
 

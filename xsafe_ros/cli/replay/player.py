@@ -15,6 +15,7 @@ import numpy as np
 
 from xsafe_ros.cli.options import Loaded
 from xsafe_ros.cli.replay.bag import Bag, BagError, Event
+from xsafe_ros.cli.replay.feeds import RecordedFeeds
 from xsafe_ros.cli.replay.static_frames import StaticFrames
 from xsafe_ros.cli.replay.trace import Sample, Trace
 from xsafe_ros.collision.world import Clearance
@@ -34,7 +35,7 @@ _MOST_NAMES = 20
 
 def play(bag: Bag, loaded: Loaded) -> Trace:
     player = _Player(bag, loaded)
-    for event in bag.events("target", "state", "scene", "cloud"):
+    for event in bag.events("target", "state", "scene", "cloud", *player.feeds.by_role):
         player.tick_until(event.time)
         player.deliver(event)
     player.finish()
@@ -50,6 +51,7 @@ class _Player:
             transforms = (event.message for event in bag.events("tf"))
             setup.frames.lookup = StaticFrames(setup.frames, transforms, self._positions_at)
         self._controller = setup.controller()
+        self.feeds = RecordedFeeds(bag, setup, self._controller.scene)
         self._ruler = setup.safety_filter()  # its own, so that measuring disturbs no tick
         self._measured_scene = self._controller.guard.scene
         self._recorded = JointStates(setup.robot, setup.control)
@@ -76,6 +78,8 @@ class _Player:
             self._on_state(now, message.name, message.position.tolist())
         elif event.role == "target":
             self._on_target(now, event.kind, message)
+        elif event.role in self.feeds.by_role:
+            self.feeds.deliver(event, self._positions_at)
         elif event.role == "scene":
             markers = [plain_marker(marker) for marker in message.markers]
             scene.update(now, [SceneMessage(markers, now, self._recorded.positions(now))])
@@ -107,7 +111,7 @@ class _Player:
         if self._recorded.receive(now, names, positions) is None:
             positions = [self._command.get(n, p) for n, p in zip(names, positions, strict=False)]
         self._controller.receive_joint_state(now, names, positions)
-        if self._bag.counts["cloud"] or self._bag.counts["tf"]:
+        if self._bag.counts["cloud"] or self._bag.counts["tf"] or self.feeds.by_role:
             self._history.add(now, self._recorded.positions(now))
 
     def _on_target(self, now: float, kind: str, message: Any) -> None:
@@ -126,6 +130,7 @@ class _Player:
         """Run and note one tick; true if the arm has more to do."""
         controller = self._controller
         controller.scene.update(now)
+        self.feeds.update(now)
         began = cpu_time()
         tick = controller.tick(now)
         spent = cpu_time() - began

@@ -73,6 +73,7 @@ class Configuration:
         frames, fixed = fixed_scene(robot, settings_from(TableSettings, values), grouped, folders)
         fixed += settings_from(SceneSettings, values).walls()
         rules, cloud = object_rules(robot, fixed, grouped), settings_from(CloudSettings, values)
+        fixed += settings_from(SceneSettings, values).file_obstacles(frames, rules, folders)
         safeguard = settings_from(FilterSettings, values)
         control = settings_from(ControlSettings, values)
         return Configuration(robot, safeguard, control, frames, fixed, rules, cloud, values)

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from xsafe_ros.collision.indexed_scene import checked_shapes
 from xsafe_ros.control.causes import Cause, Key
@@ -48,6 +48,7 @@ class Scene:
     ) -> None:
         self.waiting_since: float | None = None
         self.right_of_way = RightOfWay()
+        self.watchdogs: list[Callable[[float, ControlSettings], Cause | None]] = []  # of feeds
         self.frames = frames or Frames(guard.robot)
         self.clouds = CloudStore(self.frames, cloud, rules) if cloud else None
         self._guard = guard
@@ -125,6 +126,9 @@ class Scene:
         problem, received_at, waiting_since = self._problem, self._received_at, self.waiting_since
         if problem:
             return problem
+        for watchdog in self.watchdogs:
+            if cause := watchdog(now, settings):
+                return cause
         timeout = settings.scene_timeout
         if received_at is None and (settings.require_scene or timeout):
             return Cause(Key.NO_SCENE, "waiting for a first scene message; an empty one will do")

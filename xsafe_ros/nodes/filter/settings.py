@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from xsafe_ros.control.configuration.fixed_scene import SceneSettings, TableSettings
 from xsafe_ros.control.configuration.robot_settings import RobotSettings
 from xsafe_ros.control.scene.cloud import CloudSettings
+from xsafe_ros.control.scene.feeds import FeedSettings
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets.conventions import PolicySettings
 from xsafe_ros.parameters import Settings, parameter
@@ -43,6 +44,7 @@ SECTIONS: dict[str, type[Settings]] = {  # by their titles in the manual and the
     "Motion and watchdogs": ControlSettings,
     "Table": TableSettings,
     "Workspace and tf": SceneSettings,
+    "MoveIt and detections": FeedSettings,
     "Point clouds": CloudSettings,
 }
 FILTER_NODE_SETTINGS = tuple(SECTIONS.values())
