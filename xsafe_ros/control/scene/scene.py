@@ -2,12 +2,14 @@
 
 import math
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 from xsafe_ros.collision.indexed_scene import checked_shapes
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.scene.cloud import Cloud, CloudSettings
-from xsafe_ros.control.scene.cloud.store import NAMESPACE, CloudStore
+from xsafe_ros.control.scene.cloud import Cloud, CloudSettings, DepthImage
+from xsafe_ros.control.scene.cloud.occupancy import Surroundings
+from xsafe_ros.control.scene.cloud.store import NAMESPACE, CloudStore, Sensor
 from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.control.scene.markers import Action
 from xsafe_ros.control.scene.object_rules import ObjectRule
@@ -24,13 +26,13 @@ _MARKERS, _VOXELS = "markers", "voxels"
 
 
 class Scene:
-    """Fixed obstacles, markers and clouds.
+    """Fixed obstacles, markers, clouds and depth images.
 
-    One thread may call `update` and a second `receive_cloud`, while a third asks for `fault`.
+    One thread may call `update` and others `receive_cloud`, while the tick asks for `fault`.
 
     Args:
         package_paths: Folders in which the package:// URIs of meshes are looked up.
-        cloud: Without these settings, the scene takes no clouds.
+        cloud: Without these settings, the scene takes no clouds or depth images.
 
     Attributes:
         waiting_since: When the oldest message that is not in effect yet arrived; None if none.
@@ -56,11 +58,12 @@ class Scene:
         self._shapes: dict[str, list[Shape]] = {_MARKERS: [], _VOXELS: []}  # by their source
         self._problems: dict[str, Sequence[str]] = {}
         self._handing_over = threading.Lock()
+        self._sensing = threading.Lock()  # held while the sensors are worked out and set
         self._received_at: float | None = None
         self._problem: Cause | None = None
         guard.set_scene(self._fixed)
         if self.clouds:
-            self.clouds.voxeliser.warm_up(self._known())
+            self.clouds.warm_up(self._known())
 
     def put(
         self,
@@ -91,11 +94,9 @@ class Scene:
         changed = self._store.expire(now) | self._store.look_up_again()
         for message in messages:
             self._store.apply(message, self.right_of_way.give_way)
-            if self.clouds and any(
-                marker.ns == NAMESPACE and marker.action == Action.DELETEALL
-                for marker in message.markers
-            ):
-                self.clouds.forget()
+            for marker in message.markers:
+                if marker.action == Action.DELETEALL and marker.ns.partition("/")[0] == NAMESPACE:
+                    self._change_sensors(CloudStore.cleared, now, marker.ns)
         if changed or messages:
             self.right_of_way.give_way(ALL_ITEMS / 2)
             place_together(marked := self._store.shapes)
@@ -106,15 +107,23 @@ class Scene:
         elif self._received_at is not None and self._received_at > now:
             self._received_at = -math.inf  # the clock jumped back
 
-    def receive_cloud(self, now: float, cloud: Cloud, positions: Mapping[str, float]) -> None:
-        """Put a cloud into effect, given the joints' positions when it was taken."""
-        assert self.clouds
+    def receive_cloud(
+        self, now: float, cloud: Cloud | DepthImage, positions: Mapping[str, float]
+    ) -> None:
+        """Put a cloud or depth image into effect, given the joints' positions when it was taken."""
+        if not self.clouds:
+            raise SceneError("this scene takes no clouds; make it with cloud=CloudSettings()")
         held = [shape for shape in (*self._fixed, *self._marked) if shape.frame != WORLD]
-        sensors = self.clouds.read(now, cloud, positions, held, self._known())
-        voxels = [sensor.shape for sensor in sensors.values()]
-        if voxels != self._shapes[_VOXELS]:
-            self.put(_VOXELS, voxels)
-        self.clouds.sensors = sensors  # last, as this may end a hold
+        around = Surroundings(positions, held, self._known())
+        self._change_sensors(CloudStore.read, now, cloud, around)
+
+    def refuse_cloud(self, frame: str, problem: str) -> None:
+        """Hold, for a cloud or image that cannot be read, until a good one comes in its frame."""
+        self._change_sensors(CloudStore.refused, frame.removeprefix("/"), problem)
+
+    def note_time(self, now: float) -> None:
+        """Make the clouds stale if the clock has jumped back."""
+        self._change_sensors(CloudStore.aged, now)
 
     def distrust(self, reason: str) -> None:
         """Hold until the whole scene is sent again, as some of it may have been lost."""
@@ -140,6 +149,16 @@ class Scene:
     @property
     def _marked(self) -> list[Shape]:
         return [s for source, each in self._shapes.items() if source != _VOXELS for s in each]
+
+    def _change_sensors(self, change: Callable[..., Mapping[str, Sensor]], *arguments: Any) -> None:
+        if not self.clouds:
+            return
+        with self._sensing:
+            sensors = change(self.clouds, *arguments)
+            voxels = [sensor.shape for sensor in sensors.values()]
+            if voxels != self._shapes[_VOXELS]:
+                self.put(_VOXELS, voxels)
+            self.clouds.sensors = sensors  # last, as this may end a hold
 
     def _known(self) -> list[Shape]:
         """The objects whose points a cloud should not repeat as voxels, which nothing may touch."""
