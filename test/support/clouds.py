@@ -1,4 +1,4 @@
-"""Point clouds for tests, in any layout."""
+"""Point clouds for tests, in any layout; and the fields of depth images."""
 
 import array
 
@@ -47,3 +47,23 @@ def sheet(low, high, spacing=0.005):
     """Points all over a rectangle, or through a box, along the axes."""
     lines = [np.arange(a, b + spacing / 2, spacing) for a, b in zip(low, high, strict=True)]
     return np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 3)
+
+
+def image_fields(depth):
+    """Those of sensor_msgs/Image, for uint16 or float32 pixels."""
+    return {
+        "height": depth.shape[0],
+        "width": depth.shape[1],
+        "encoding": "32FC1" if depth.dtype.kind == "f" else "16UC1",
+        "is_bigendian": int(depth.dtype.byteorder == ">"),
+        "step": depth.shape[1] * depth.itemsize,
+        "data": np.frombuffer(depth.tobytes(), np.uint8),
+    }
+
+
+def info_fields(image):
+    """Those of sensor_msgs/CameraInfo, for a DepthImage."""
+    (fx, fy, cx, cy), (rows, columns) = image.intrinsics, image.depth.shape
+    matrix = np.array([[fx, 0, cx, 0], [0, fy, cy, 0], [0, 0, 1, 0]], float)
+    matrices = {"k": matrix[:, :3].ravel(), "r": np.eye(3).ravel(), "p": matrix.ravel()}
+    return {"height": rows, "width": columns, **matrices}

@@ -28,10 +28,10 @@ def measure_intake(robot: Robot, seed: int) -> list[Row]:
     random = np.random.default_rng(seed)
     clouds = {f"{n} points": _clouds(scene(), n, random) for n in CLOUD_SIZES}
     objects = {f"{n} objects": _objects(scene(), n) for n in OBJECT_COUNTS}
-    return _compare("a cloud", clouds) + _compare("moving markers", objects)
+    return compare_feeds("a cloud", clouds) + compare_feeds("moving markers", objects)
 
 
-def _compare(case: str, feeds: dict[str, Feed]) -> list[Row]:
+def compare_feeds(case: str, feeds: dict[str, Feed]) -> list[Row]:
     """CPU time, in turns, and the memory that is allocated beside the input's own."""
     turns = [[cpu_seconds(feed, turn % 2) for feed in feeds.values()] for turn in range(TURNS + 1)]
     rows: list[Row] = [

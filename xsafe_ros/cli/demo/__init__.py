@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from xsafe_ros.arms.emulator.server import PORT, spare_address
+from xsafe_ros.cli.demo import cameras as demo_cameras
 from xsafe_ros.cli.demo import stream as demo_stream
 from xsafe_ros.cli.demo import view as demo_view
 from xsafe_ros.cli.demo.report import Figures, failures, table
@@ -32,6 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="watch the filtered run in a browser, then drag the hand and the obstacles yourself",
     )
     parser.add_argument(
+        "--cameras",
+        action="store_true",
+        help="instead, a pick-and-place that two faulty depth cameras guard; goes with --view",
+    )
+    parser.add_argument(
         "-p",
         "--param",
         action="append",
@@ -48,6 +54,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.cameras:
+        if args.arm != "sim" or args.record or args.param:
+            raise RunError("--cameras takes no other option than --view")
+        return demo_cameras.run(args.view)
     if args.record:
         check_bag_folder(args.record)
     if args.view:

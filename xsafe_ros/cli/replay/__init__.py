@@ -38,7 +38,8 @@ def run(args: argparse.Namespace) -> int:
     args.param = [*args.param, *seed, "report_only:=false"]  # a replay has no other arm to watch
     setups = [options.load(source, args) for source in args.params]
     chosen = {role: getattr(args, f"{role}_topic") for role in TOPICS}
-    with Bag(args.bag.expanduser(), chosen, args.namespace) as bag:
+    depth_topics = [topic for each in setups for topic in each.configuration.cloud.depth_topics]
+    with Bag(args.bag.expanduser(), chosen, args.namespace, depth_topics) as bag:
         for loaded in setups:
             _check_topics(bag, loaded.configuration)
         runs = []
@@ -69,5 +70,5 @@ def _check_topics(bag: Bag, setup: Configuration) -> None:
     bag.require("state")
     if setup.control.require_scene or setup.control.scene_timeout:
         bag.require("scene", ", or replay without one: -p require_scene:=false -p scene_timeout:=0")
-    if setup.cloud.require_cloud:
+    if setup.cloud.require_cloud and not setup.cloud.depth_topics:
         bag.require("cloud", ", or replay without one: -p require_cloud:=false")

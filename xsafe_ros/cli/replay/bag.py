@@ -1,13 +1,14 @@
 """The filter's inputs in a rosbag2 recording, read with rosbags."""
 
 import struct
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from xsafe_ros.cli.options import topic_name
-from xsafe_ros.control.scene.messages import CLOUD, MARKERS
+from xsafe_ros.control.scene.depth_feeds import info_topic
+from xsafe_ros.control.scene.messages import CAMERA_INFO, CLOUD, IMAGE, MARKERS
 from xsafe_ros.control.targets.messages import JOINT_STATE, TARGET_READERS
 from xsafe_ros.errors import XSafeError
 
@@ -36,7 +37,7 @@ TOPICS = {
 
 
 class Event(NamedTuple):
-    """A decoded message, with its role among TOPICS and its time from the start of the bag."""
+    """A decoded message, with its role and its time from the start of the bag."""
 
     time: float
     role: str
@@ -49,6 +50,7 @@ class Bag(ExitStack):
 
     Args:
         chosen: For each role, the topic that the user named, which must then be there.
+        depth_topics: These and their CameraInfo topics must be there too. Each is its own role.
 
     Attributes:
         start: The time of the first message, in ns.
@@ -57,37 +59,49 @@ class Bag(ExitStack):
         counts: The number of messages of each role.
     """
 
-    def __init__(self, path: Path, chosen: Mapping[str, str | None], namespace: str = "") -> None:
+    def __init__(
+        self,
+        path: Path,
+        chosen: Mapping[str, str | None],
+        namespace: str = "",
+        depth_topics: Iterable[str] = (),
+    ) -> None:
         from rosbags.rosbag2 import Reader
 
         super().__init__()
         self.path = path = path.parent if path.name == "metadata.yaml" else path
+        self.namespace, self._roles = namespace, dict(TOPICS)
+        for image in (topic_name(each, namespace) for each in depth_topics):
+            info = info_topic(image)
+            self._roles |= {image: Topic(image, [IMAGE]), info: Topic(info, [CAMERA_INFO])}
         self.topics = {
             role: topic_name(chosen.get(role) or topic.default, namespace)
-            for role, topic in TOPICS.items()
+            for role, topic in self._roles.items()
         }
         with ExitStack() as opened, self._reading():
             _check_whole(path)
             self._reader = opened.enter_context(Reader(path))
             self.start, self.duration = self._reader.start_time, self._reader.duration * 1e-9
-            self._connections = {role: self._connections_of(role) for role in TOPICS}
+            self._connections = {role: self._connections_of(role) for role in self._roles}
             self.counts = {r: sum(c.msgcount for c in cs) for r, cs in self._connections.items()}
             self._types = _types([c for each in self._connections.values() for c in each])
-            for role in filter(chosen.get, TOPICS):
-                self.require(role)
+            for role in self._roles:
+                if chosen.get(role) or role not in TOPICS:
+                    self.require(role)
             self.push(opened.pop_all())
 
     def require(self, role: str, alternative: str = "") -> None:
         if self.counts[role]:
             return
         present = [each for each in self._reader.connections if each.msgcount]
-        fitting = sorted({each.topic for each in present if each.msgtype in TOPICS[role].kinds})
+        kinds = self._roles[role].kinds
+        fitting = sorted({each.topic for each in present if each.msgtype in kinds})
         others = ", ".join([t for t in fitting if t not in self.topics.values()][:_MOST_NAMES])
         lacks = "has no message on" if self._connections[role] else "lacks the topic"
         hint = f"of a fitting type it has {others}" if others else "it has no other of that type"
         raise BagError(
             f"{self.path} {lacks} {self.topics[role]}; {hint}. "
-            f"Name one with --{role}-topic{alternative}"
+            f"Name one with {_option(role)}{alternative}"
         )
 
     def events(self, *roles: str) -> Iterator[Event]:
@@ -108,7 +122,7 @@ class Bag(ExitStack):
             )
 
     def _connections_of(self, role: str) -> list[Any]:
-        topic, kinds = self.topics[role], TOPICS[role].kinds
+        topic, kinds = self.topics[role], self._roles[role].kinds
         if list(self.topics.values()).count(topic) > 1:
             raise BagError(f"{topic} is named for two inputs")
         found = [each for each in self._reader.connections if each.topic == topic]
@@ -116,7 +130,7 @@ class Bag(ExitStack):
             if each.msgtype not in kinds:
                 raise BagError(
                     f"{topic} has the wrong type in {self.path}: {each.msgtype}, where "
-                    f"--{role}-topic takes {' or '.join(kinds)}"
+                    f"{_option(role)} takes {' or '.join(kinds)}"
                 )
         return found
 
@@ -128,6 +142,10 @@ class Bag(ExitStack):
             raise
         except Exception as error:  # damage surfaces as any error of SQLite, zstd, struct, ...
             raise BagError(f"{self.path} {part}cannot be read: {error}") from None
+
+
+def _option(role: str) -> str:
+    return f"--{role}-topic" if role in TOPICS else "the parameter depth_topics"
 
 
 def _types(connections: list[Any]) -> Any:

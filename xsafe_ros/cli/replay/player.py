@@ -2,8 +2,8 @@
 
 The recorded arm did not follow the replayed commands, so it is replaced by an ideal one that is
 wherever it was last commanded. That arm reports whenever the recorded one did, and a malformed
-report stays malformed. The unfiltered joints keep their recorded positions. Markers and clouds are
-placed by the recorded joints, as that is where the sensors were.
+report stays malformed. The unfiltered joints keep their recorded positions. Markers, clouds and
+depth images are placed by the recorded joints, as that is where the sensors were.
 """
 
 import math
@@ -13,15 +13,22 @@ from typing import Any
 
 import numpy as np
 
-from xsafe_ros.cli.options import Loaded
+from xsafe_ros.cli.options import Loaded, topic_name
 from xsafe_ros.cli.replay.bag import Bag, BagError, Event
 from xsafe_ros.cli.replay.static_frames import StaticFrames
 from xsafe_ros.cli.replay.trace import Sample, Trace
 from xsafe_ros.collision.world import Clearance
 from xsafe_ros.control.configuration import settings_from
 from xsafe_ros.control.configuration.fixed_scene import SceneSettings
+from xsafe_ros.control.scene.depth_feeds import DepthFeeds, info_topic
 from xsafe_ros.control.scene.joint_history import JointHistory
-from xsafe_ros.control.scene.messages import plain_cloud, plain_marker
+from xsafe_ros.control.scene.messages import (
+    CAMERA_INFO,
+    IMAGE,
+    plain_cloud,
+    plain_image,
+    plain_marker,
+)
 from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.control.targets import Target
 from xsafe_ros.control.targets.messages import TARGET_READERS
@@ -33,8 +40,9 @@ _MOST_NAMES = 20
 
 
 def play(bag: Bag, loaded: Loaded) -> Trace:
-    player = _Player(bag, loaded)
-    for event in bag.events("target", "state", "scene", "cloud"):
+    images = [topic_name(each, bag.namespace) for each in loaded.configuration.cloud.depth_topics]
+    player = _Player(bag, loaded, images)
+    for event in bag.events("target", "state", "scene", "cloud", *images, *map(info_topic, images)):
         player.tick_until(event.time)
         player.deliver(event)
     player.finish()
@@ -42,7 +50,7 @@ def play(bag: Bag, loaded: Loaded) -> Trace:
 
 
 class _Player:
-    def __init__(self, bag: Bag, loaded: Loaded) -> None:
+    def __init__(self, bag: Bag, loaded: Loaded, depth_topics: list[str]) -> None:
         setup = loaded.configuration
         self.trace = Trace(loaded, bag.duration)
         self._bag, self._robot, self._rate = bag, setup.robot, setup.control.rate
@@ -50,6 +58,8 @@ class _Player:
             transforms = (event.message for event in bag.events("tf"))
             setup.frames.lookup = StaticFrames(setup.frames, transforms, self._positions_at)
         self._controller = setup.controller()
+        self._feeds = DepthFeeds(self._controller.scene, depth_topics)
+        self._needs_history = bool(bag.counts["cloud"] or bag.counts["tf"] or depth_topics)
         self._ruler = setup.safety_filter()  # its own, so that measuring disturbs no tick
         self._measured_scene = self._controller.guard.scene
         self._recorded = JointStates(setup.robot, setup.control)
@@ -79,6 +89,11 @@ class _Player:
         elif event.role == "scene":
             markers = [plain_marker(marker) for marker in message.markers]
             scene.update(now, [SceneMessage(markers, now, self._recorded.positions(now))])
+        elif event.kind == CAMERA_INFO:
+            self._feeds.receive_info(event.role, message)
+        elif event.kind == IMAGE:
+            image = plain_image(message)
+            self._feeds.receive_image(now, event.role, image, self._positions_at(image.stamp))
         else:
             cloud = plain_cloud(message)
             scene.receive_cloud(now, cloud, self._positions_at(cloud.stamp))
@@ -107,7 +122,7 @@ class _Player:
         if self._recorded.receive(now, names, positions) is None:
             positions = [self._command.get(n, p) for n, p in zip(names, positions, strict=False)]
         self._controller.receive_joint_state(now, names, positions)
-        if self._bag.counts["cloud"] or self._bag.counts["tf"]:
+        if self._needs_history:
             self._history.add(now, self._recorded.positions(now))
 
     def _on_target(self, now: float, kind: str, message: Any) -> None:

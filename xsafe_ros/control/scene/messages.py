@@ -1,15 +1,18 @@
-"""From a decoded ROS message to a plain marker or cloud, whoever decoded it."""
+"""From a decoded ROS message to a plain marker, cloud or image, whoever decoded it."""
 
 from typing import Any
 
 import numpy as np
 
 from xsafe_ros.control.scene.cloud import Cloud
+from xsafe_ros.control.scene.depth_feeds import Image
 from xsafe_ros.control.scene.markers import Marker
 from xsafe_ros.control.targets.messages import seconds
 
 MARKERS = "visualization_msgs/msg/MarkerArray"
 CLOUD = "sensor_msgs/msg/PointCloud2"
+IMAGE = "sensor_msgs/msg/Image"
+CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 
 
 def plain_marker(message: Any) -> Marker:
@@ -26,7 +29,7 @@ def plain_marker(message: Any) -> Marker:
         scale=(scale.x, scale.y, scale.z),
         points=np.array([(p.x, p.y, p.z) for p in message.points]) if message.points else (),
         lifetime=seconds(message.lifetime),
-        stamp=message.header.stamp.sec * 10**9 + message.header.stamp.nanosec,
+        stamp=_stamp(message),
         text=message.text,
         mesh_resource=message.mesh_resource,
     )
@@ -35,7 +38,7 @@ def plain_marker(message: Any) -> Marker:
 def plain_cloud(message: Any) -> Cloud:
     return Cloud(
         frame=message.header.frame_id,
-        stamp=message.header.stamp.sec * 10**9 + message.header.stamp.nanosec,
+        stamp=_stamp(message),
         rows=message.height,
         columns=message.width,
         fields={field.name: (field.offset, field.datatype) for field in message.fields},
@@ -44,3 +47,20 @@ def plain_cloud(message: Any) -> Cloud:
         row_step=message.row_step,
         data=np.frombuffer(message.data, np.uint8),
     )
+
+
+def plain_image(message: Any) -> Image:
+    return Image(
+        frame=message.header.frame_id,
+        stamp=_stamp(message),
+        rows=message.height,
+        columns=message.width,
+        encoding=message.encoding,
+        big_endian=bool(message.is_bigendian),
+        row_step=message.step,
+        data=np.frombuffer(message.data, np.uint8),
+    )
+
+
+def _stamp(message: Any) -> int:
+    return int(message.header.stamp.sec * 10**9 + message.header.stamp.nanosec)

@@ -11,8 +11,11 @@ from support.control_loop import READY, TABLE, tool_position, turned, xarm7
 from support.vendor import AT_HAND, LINKS, VendorArm, link_vertices
 
 from xsafe_ros import Box, ParameterError, Robot, SafetyFilter, SceneError, Sphere
-from xsafe_ros.control.scene.cloud import MAX_CLOUD_POINTS, CloudSettings, Voxeliser
+from xsafe_ros.control.scene.cloud import CloudSettings
 from xsafe_ros.control.scene.cloud.masks import reach_box
+from xsafe_ros.control.scene.cloud.occupancy import Occupancy, Surroundings
+from xsafe_ros.control.scene.cloud.points import MAX_CLOUD_POINTS
+from xsafe_ros.control.scene.cloud.scan import scan_cloud
 from xsafe_ros.control.scene.frames import FixedFrame, Frames
 from xsafe_ros.control.scene.joint_history import JointHistory
 from xsafe_ros.control.scene.markers import Action, Marker
@@ -36,8 +39,8 @@ def frames():
 
 
 @functools.cache
-def voxeliser(**settings):
-    return Voxeliser(frames(), CloudSettings(**settings))
+def occupancy(**settings):
+    return Occupancy(xarm7(), CloudSettings(**settings))
 
 
 def joints(q=READY):
@@ -45,14 +48,15 @@ def joints(q=READY):
 
 
 def centres(cloud, q=READY, held=(), known=(), **settings):
-    each = voxeliser(**settings)
-    return each.centres(each.cells(cloud, joints(q), held, known))
+    each, scan = occupancy(**settings), scan_cloud(cloud, cloud.frame != "world")
+    pose, around = frames().pose(cloud.frame, joints(q)), Surroundings(joints(q), held, known)
+    return each.filled(each.after({}, "", scan, pose, around)[""])
 
 
 def enclosed(points, centres):
     if not len(centres):
         return np.zeros(len(points), bool)
-    return cKDTree(centres).query(points, p=np.inf)[0] <= CELL / 2 + 1e-12
+    return cKDTree(centres).query(points, p=np.inf)[0] <= CELL / 2 + 2e-7  # single precision
 
 
 def from_camera(points):
@@ -168,22 +172,22 @@ def test_the_arm_does_not_erase_a_wall_by_coming_near_it(cloud):
     assert 0.005 < oracle.obstacle_clearance(q) < 0.015
 
 
-def test_a_voxel_stays_in_the_arms_shadow_and_goes_when_it_is_seen_to_be_gone():
+def test_a_cloud_with_no_origin_replaces_the_last_but_for_what_is_at_the_arm():
     guard, scene = scene_of()
-    hand, nothing = tool_position(READY), from_camera(np.empty((0, 3)))
-    under_hand = EYE + (hand - EYE) * 1.2
+    hand, nothing = tool_position(READY), cloud_of(np.empty((0, 3)))
 
     def voxels_after(cloud, q):
         scene.receive_cloud(0.0, cloud, joints(q))
         return len(guard.scene[-1].centres)
 
-    both = from_camera(np.array([under_hand, (0.4, -0.6, 0.1)]))
+    both = cloud_of([hand, (0.4, -0.6, 0.1)])
     assert voxels_after(both, turned(1.0)) == 2
     assert voxels_after(nothing, READY) == voxels_after(nothing, READY) == 1
     assert voxels_after(nothing, turned(1.0)) == 0
     voxels_after(both, turned(1.0))
-    scene.update(0.0, [SceneMessage([Marker("cloud", action=Action.DELETEALL)], 0.0)])
+    scene.update(0.0, [FORGET])
     assert voxels_after(nothing, READY) == 0
+    assert scene.fault(0.0, NO_MARKERS) is None
 
 
 def test_an_object_that_may_be_touched_gives_no_voxels_and_rules_pad_the_cloud():
@@ -257,13 +261,13 @@ def test_the_watchdogs():
     scene.receive_cloud(0.0, GOOD._replace(frame="lidar"), joints())
     assert "unknown frame 'lidar'" in fault(60.0)
     scene.update(60.0, [FORGET])
-    scene.receive_cloud(60.0, GOOD, dict(zip(xarm7().joint_names, READY, strict=True)))
-    assert "'drive_joint' has no fresh state" in fault(60.0)
+    scene.receive_cloud(60.0, GOOD, OPEN)
+    assert "'joint1' has no fresh state" in fault(60.0)
     scene.receive_cloud(62.0, GOOD, joints())
     scene.receive_cloud(62.4, from_camera(WALL), joints())
     assert fault(62.4) == "None"
     assert "stale_scene: no cloud in frame 'world'" in fault(62.6)
-    scene.clouds.note_time(5.0)
+    scene.note_time(5.0)
     assert "stale_scene" in fault(5.0)
 
 
@@ -290,8 +294,40 @@ CELL_URDF = """<robot name="cell"><link name="base"/><link name="eye"/>
 
 
 def test_a_camera_and_a_bench_in_the_description_lose_no_low_or_shadowed_obstacle():
-    each = Voxeliser(Frames(Robot.from_xml(CELL_URDF)), CloudSettings())
-    low = sheet((0.37, -0.03, 0.035), (0.43, 0.03, 0.035)) - (0.4, 0, 1)
-    seen = each.cells(cloud_of(low, "eye"), {"turn": 1.5})
-    shadowed = each.cells(cloud_of(np.empty((0, 3)), "eye"), {"turn": 0.0}, old=seen)
-    assert len(seen) and np.array_equal(shadowed, seen)
+    guard = SafetyFilter(Robot.from_xml(CELL_URDF))
+    scene = Scene(guard, cloud=CloudSettings())
+    low = sheet((0.37, -0.03, 0.035), (0.43, 0.03, 0.035))
+    scene.receive_cloud(0.0, cloud_of(low - (0.4, 0, 1), "eye"), {"turn": 1.5})
+    on_blade = sheet((-0.1, -0.1, -0.475), (0.1, 0.1, -0.475))
+    scene.receive_cloud(0.0, cloud_of(on_blade, "eye"), {"turn": 0.0})
+    assert enclosed(low, guard.scene[-1].centres).all()
+    assert enclosed(guard.scene[-1].centres, low).all()
+
+
+TWO_KNUCKLES = """<robot name="hand"><link name="base"/><link name="palm"/><link name="first"/>
+  <link name="second"><collision><origin xyz="0.05 0 0"/>
+    <geometry><box size="0.1 0.02 0.02"/></geometry></collision></link>
+  <joint name="turn" type="continuous"><parent link="base"/><child link="palm"/>
+    <axis xyz="0 0 1"/></joint>
+  <joint name="a" type="revolute"><parent link="palm"/><child link="first"/>
+    <origin xyz="0.4 0 0"/><axis xyz="0 1 0"/><limit lower="-1" upper="1" velocity="1"/></joint>
+  <joint name="b" type="revolute"><parent link="first"/><child link="second"/>
+    <origin xyz="0.1 0 0"/><axis xyz="0 0 1"/><limit lower="0" upper="1.5" velocity="1"/></joint>
+</robot>"""
+
+
+def test_a_finger_whose_joints_report_nothing_is_taken_out_wherever_it_is():
+    robot = Robot.from_xml(TWO_KNUCKLES, joints=["turn"])
+    guard = SafetyFilter(robot)
+    scene = Scene(guard, cloud=CloudSettings())
+    bends = np.random.default_rng(0).uniform((-1, 0), (1, 1.5), (50, 2))
+    poses = [robot.link_poses([0.5], {"a": a, "b": b})[-1] for a, b in bends]
+    finger = np.vstack([robot.links[-1].pieces.moved(pose).vertices for pose in poses])
+    scene.receive_cloud(0.0, cloud_of([*finger, (0.55, 0.05, 0.01)]), {"turn": 0.5})
+    assert guard.scene[-1].centres.tolist() == [pytest.approx([0.55, 0.05, 0.01])]
+
+
+def test_an_arm_on_a_joint_that_reports_nothing_cannot_be_taken_out():
+    scene = Scene(SafetyFilter(Robot.from_xml(TWO_KNUCKLES, joints=["b"])), cloud=CloudSettings())
+    scene.receive_cloud(0.0, GOOD, {"b": 0.5, "a": 0.0})
+    assert "'turn' has no fresh state" in scene.fault(0.0, NO_MARKERS).detail

@@ -74,7 +74,7 @@ def _is_seen_through(view: View, point: Point, radius: float, same_rays: bool) -
     """
     top, bottom, left, right, length = _window(view, point, radius)
     rows, columns = view.free.shape
-    if same_rays and bottom - top > 1 and right - left > 1:
+    if same_rays and not view.lens.bend and bottom - top > 1 and right - left > 1:
         top, bottom, left, right = top + 1, bottom - 1, left + 1, right - 1
     whole = top >= 0 and left >= 0 and bottom < rows and right < columns
     if not length or not (whole or same_rays):

@@ -37,6 +37,7 @@ JOB = np.dtype(
         ("lists_doubtful", "i8"),  # whether a doubtful return gets a slot, with no point in it
         ("short", "f8", 4),  # by what a return is of: how far before it its ray is still free
         ("pixel_angle", "f8"),
+        ("blur", "f8"),  # how far from a mask a blurred return is still taken for its object's
     ]
 )
 SLOT = np.dtype([("key", "i8"), ("grains", "u8"), ("points", "i8")])  # empty while the key is 0
@@ -48,7 +49,7 @@ class Gatherer:
     def __init__(self) -> None:
         self._table = np.zeros(_TABLE_SIZE, SLOT)
         self._used = np.zeros(MAX_VOXELS + 2, np.int64)  # their count, and then the slots in use
-        self._run = np.empty((_RUN, 3))
+        self._run = np.empty((3, _RUN))
 
     def returns(
         self,
@@ -74,10 +75,10 @@ class Gatherer:
 
     def _emptied(self) -> np.ndarray:
         slots = self._used[1 : self._used[0] + 1]
-        found = self._table[slots]
-        self._table[slots], self._used[0] = 0, 0
+        found = self._table.take(slots)
+        self._table.view(np.int64).reshape(_TABLE_SIZE, -1)[slots] = self._used[0] = 0
         check_count(len(found))
-        return found[np.argsort(found["key"])]
+        return found.take(np.argsort(found["key"]))
 
 
 def check_count(count: int) -> None:
@@ -104,16 +105,25 @@ def _add(table: np.ndarray, used: np.ndarray, key: int, grain: int, points: int)
 
 @inlined
 def _joined(low: Point, high: Point, p: Point) -> tuple[Point, Point]:
+    """The box that also holds the point, unless that is NaN."""
+    x, y, z = p
     return (
-        (min(low[0], p[0]), min(low[1], p[1]), min(low[2], p[2])),
-        (max(high[0], p[0]), max(high[1], p[1]), max(high[2], p[2])),
+        (x if x < low[0] else low[0], y if y < low[1] else low[1], z if z < low[2] else low[2]),
+        (
+            x if x > high[0] else high[0],
+            y if y > high[1] else high[1],
+            z if z > high[2] else high[2],
+        ),
     )
 
 
 @kernel
 def _against_box(mask: Record, planes: np.ndarray, low: Point, high: Point) -> tuple[bool, bool]:
     """Whether the box is wholly outside the mask, and whether wholly below its doubtful layer."""
-    rows, middle = mask.to_local, ((low[0] + high[0]) / 2, (low[1] + high[1]) / 2, (low[2] + high[2]) / 2)
+    rows, middle = (
+        mask.to_local,
+        ((low[0] + high[0]) / 2, (low[1] + high[1]) / 2, (low[2] + high[2]) / 2),
+    )
     local = transform(rows, middle)
     x, y, z, doubt = f32(local[0]), f32(local[1]), f32(local[2]), f32(mask.doubt)
     a, b, c = high[0] - middle[0], high[1] - middle[1], high[2] - middle[2]
@@ -141,7 +151,7 @@ def _near_masks(
 ) -> tuple[int, int]:
     """List the masks that cut the box. Returns their count, and the kind of a point in none."""
     count = 0
-    for index in range(len(masks)):
+    for index in range(len(masks) - 1, -1, -1):  # the known ones first, as most points are theirs
         if meets(masks[index], low, high):
             outside, inside = _against_box(masks[index], planes, low, high)
             if inside:
@@ -165,6 +175,15 @@ def _kind(masks: np.ndarray, planes: np.ndarray, near: np.ndarray, point: Point)
     return kind
 
 
+@kernel
+def _is_near(masks: np.ndarray, planes: np.ndarray, point: Point, reach: float) -> bool:
+    low, high = shifted(point, -reach), shifted(point, reach)
+    for mask in masks:  # noqa: SIM110, as Numba has no generators for `any`
+        if meets(mask, low, high) and is_inside(mask, planes, point, -reach):
+            return True
+    return False
+
+
 @entry
 def _gather(
     jobs: np.ndarray,
@@ -179,28 +198,38 @@ def _gather(
     run: np.ndarray,
     near: np.ndarray,
 ) -> None:
-    job = jobs[0]
+    job, xs, ys, zs = jobs[0], points[0], points[1], points[2]
     for start in range(0, len(ranges), _RUN):
-        size = min(_RUN, len(ranges) - start)
+        first, size = u64(start), min(_RUN, len(ranges) - start)
+        for step in range(size):  # with no branch, this is vectorised
+            at = first + u64(step)
+            scale = f64(abs(kept[at]) / ranges[at]) if kept[at] != 0 else np.nan
+            ray = (xs[at] * scale, ys[at] * scale, zs[at] * scale)
+            run[0, step], run[1, step], run[2, step] = transform(job.pose, ray)
         low, high = _FAR, (-np.inf, -np.inf, -np.inf)
         for step in range(size):
-            at = u64(start + step)
-            if kept[at] > 0:
-                scale = f64(kept[at] / ranges[at])
-                ray = (points[0, at] * scale, points[1, at] * scale, points[2, at] * scale)
-                point = transform(job.pose, ray)
-                run[step, 0], run[step, 1], run[step, 2] = point
-                low, high = _joined(low, high, point)
+            low, high = _joined(low, high, (run[0, step], run[1, step], run[2, step]))
         count, usual = _near_masks(masks, planes, low, high, near)
+        if usual != _OBSTACLE:
+            for step in range(size):
+                at = first + u64(step)
+                free[at] = _free_range(job, free[at], usual) if kept[at] != 0 else free[at]
+            continue
         for step in range(size):
-            at = u64(start + step)
-            if kept[at] > 0:
-                point = (run[step, 0], run[step, 1], run[step, 2])
-                kind = _kind(masks, planes, near[:count], point) if count else usual
+            at, point = first + u64(step), (run[0, step], run[1, step], run[2, step])
+            if kept[at]:
+                kind = _kind(masks, planes, near[:count], point) if count else _OBSTACLE
+                if kind == _OBSTACLE and kept[at] < 0 and _is_near(masks, planes, point, job.blur):
+                    kind = _DOUBTFUL
                 _note(job, table, used, point, kind)
-                # A known surface may lie nearer in the pixels round a grain, by its slope.
-                slope = min(2 * job.pixel_angle * free[at], job.cell) if kind == _KNOWN else 0.0
-                free[at] = max(free[at] + slope - job.short[kind], 1e-6)
+                free[at] = _free_range(job, free[at], kind)
+
+
+@inlined
+def _free_range(job: Record, length: float, kind: int) -> float:
+    """A known surface may lie nearer in the pixels round a grain, by its slope."""
+    slope = min(2 * job.pixel_angle * length, job.cell) if kind == _KNOWN else 0.0
+    return max(length + slope - job.short[kind], 1e-6)
 
 
 @inlined

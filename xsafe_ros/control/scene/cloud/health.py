@@ -1,6 +1,5 @@
 """Tells a sensor that has gone blind, or is plainly mis-scaled, from one that sees an empty cell."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,28 +9,41 @@ from xsafe_ros.errors import SceneError
 from xsafe_ros.model.geometry.poses import inverse
 
 _FEWEST_RETURNS = 0.02  # of an image's pixels
-_MOST = 95  # per cent of the returns that make a scale plain
-_TOO_NEAR, _TOO_FAR = 0.04, 10.0  # m from the sensor
+_FEW = 0.05  # of the returns, which may be strays
+_TOO_NEAR, _TOO_FAR = 0.04, 4.0  # m from the sensor, for all but those
+_TYPICALLY_TOO_FAR = 10.0  # m, for half of them
 _TOO_FAR_FROM_ROBOT = 50.0  # m, for a cloud with no origin
 _LONGEST_BLIND_ZONE = 0.6  # m
-_SLACK = 0.001  # m that a sensor has to come nearer, so that jitter excuses nothing
+_FADE = 0.03  # m beyond a sensor's nearest return within which it may already give none
+_MOVED = 1e-4  # m or rad; more than the jitter of a sensor that stands still
 
 
 class Sight(NamedTuple):
-    """What a sensor was able to see.
+    """What a sensor was able to see, as of its last cloud with returns.
 
     Attributes:
-        landmarks: Some returns of its last cloud that had any, in the world, as (3, n).
-        nearest: The least depth of any so far, which its blind zone is shorter than.
+        pose: Of its frame then.
         axes: Those of that cloud's scan.
+        landmarks: Some of the returns, in the world, as (3, n).
+        share: Of its rays that gave one.
+        nearest: The least depth at which it has had many returns. Its blind zone is shorter.
+        is_carried: Whether the sensor has ever moved.
     """
 
-    landmarks: np.ndarray = np.empty((3, 0))
-    nearest: float = math.inf
-    axes: np.ndarray = np.eye(4)
+    pose: np.ndarray
+    axes: np.ndarray
+    landmarks: np.ndarray
+    share: float
+    nearest: float
+    is_carried: bool
+
+    def depth_from(self, pose: np.ndarray) -> float:
+        return float(np.median(_moved(inverse(pose @ self.axes), self.landmarks)[2]))
 
 
-def judged(sight: Sight, scan: Scan, pose: np.ndarray, robot_centre: np.ndarray) -> Sight:
+def judged(
+    sight: Sight | None, scan: Scan, pose: np.ndarray, robot_centre: np.ndarray
+) -> Sight | None:
     """The sight after this scan, whose frame is at `pose`. Raises SceneError if it is unsound."""
     landmarks = _moved(pose @ scan.axes, scan.sample)
     if not scan.has_origin:
@@ -41,7 +53,7 @@ def judged(sight: Sight, scan: Scan, pose: np.ndarray, robot_centre: np.ndarray)
         return sight
     count = np.count_nonzero(scan.ranges)
     if count <= _FEWEST_RETURNS * len(scan.ranges):
-        if not _has_come_too_near(sight, pose):
+        if not (sight and _has_come_too_near(sight, pose)):
             raise SceneError(
                 f"the sensor is blind, with {count} returns of {len(scan.ranges)}; is it covered, "
                 "dazzled, or too near to what it faces?"
@@ -49,16 +61,25 @@ def judged(sight: Sight, scan: Scan, pose: np.ndarray, robot_centre: np.ndarray)
         return sight
     ranges = np.linalg.norm(scan.sample, axis=0)
     _check_not_far(ranges, _TOO_FAR)
-    if np.percentile(ranges, _MOST) < _TOO_NEAR:
+    if -_low(-ranges) < _TOO_NEAR:
         raise SceneError(
             f"its returns are only {np.median(ranges):.2g} m away; is the sensor covered, or are "
             "metres taken for millimetres?"
         )
-    return Sight(landmarks, min(sight.nearest, float(scan.sample[2].min())), scan.axes)
+    nearest, is_carried = _low(scan.sample[2]), False
+    if sight:
+        nearest = min(nearest, sight.nearest)
+        is_carried = sight.is_carried or bool(np.abs(pose - sight.pose).max() > _MOVED)
+    return Sight(pose, scan.axes, landmarks, count / len(scan.ranges), nearest, is_carried)
+
+
+def _low(values: np.ndarray) -> float:
+    """The least, but for a few."""
+    return float(np.sort(values)[int(_FEW * len(values))])
 
 
 def _check_not_far(distances: np.ndarray, limit: float) -> None:
-    if np.percentile(distances, 100 - _MOST) > limit:
+    if _low(distances) > limit and np.median(distances) > _TYPICALLY_TOO_FAR:
         raise SceneError(
             f"its points are about {np.median(distances):.0f} m away; are they in millimetres, or "
             "another unit than metres?"
@@ -70,10 +91,10 @@ def _has_come_too_near(sight: Sight, pose: np.ndarray) -> bool:
 
     A hold would never end then, and what the sensor saw on its way there is remembered.
     """
-    if not sight.landmarks.size:
-        return False
-    depth = np.median(_moved(inverse(pose @ sight.axes), sight.landmarks)[2])
-    return bool(depth < min(sight.nearest - _SLACK, _LONGEST_BLIND_ZONE))
+    depth = sight.depth_from(pose)
+    came_nearer = depth < sight.depth_from(sight.pose) - _MOVED
+    was_fading = sight.is_carried and sight.share < 0.5
+    return (came_nearer or was_fading) and depth < min(sight.nearest + _FADE, _LONGEST_BLIND_ZONE)
 
 
 def _moved(pose: np.ndarray, points: np.ndarray) -> np.ndarray:

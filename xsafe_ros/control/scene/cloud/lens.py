@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xsafe_ros.collision.jit import entry, inlined
+from xsafe_ros.collision.jit import entry, f32, i32, inlined, u32, u64
 from xsafe_ros.control.scene.cloud.points import MAX_CLOUD_POINTS
 
 _SAME = 2e-5  # tangents that are nearer than this are of one row or column of pixels
 _FEWEST_LINES = 8  # rows, and columns, that make an image
 _OFF_CENTRE = 0.2  # pixels by which a point may miss the centre of its own
 _POINTS_A_BIN = 4.0  # so that a bin is seldom empty by chance
+_WELL_FILLED = 0.6  # of the bins in the directions that have points
 _WIDEST_BIN = 0.05  # rad; a sparser cloud says nothing of the space between its rays
 _LEAST_DIVISOR = 0.05  # of the range; a direction with less is outside every image
 
@@ -56,25 +57,26 @@ def fit_lens(points: np.ndarray, ranges: np.ndarray, sample: np.ndarray) -> tupl
     pixels = np.empty(len(ranges), np.int32)
     if (sample[2] > 0).all():
         steps = [_grid_step(sample[axis] / sample[2]) for axis in (0, 1)]
-        if all(steps) and (lens := _spanning(_bounds(points, ranges, 0.0), steps, 0.0)).rows:
-            if _find_pixels(points, ranges, lens, pixels) < _OFF_CENTRE:
+        if all(steps):
+            lens = _spanning(_bounds(points, ranges, 0.0), steps, 0.0)
+            if not _find_pixels(points, ranges, lens, pixels):
                 return lens, pixels
-    bounds, count = _bounds(points, ranges, 1.0), np.count_nonzero(ranges)
-    side = max(bounds[1] - bounds[0], bounds[3] - bounds[2], _SAME)
-    step = side / math.sqrt(max(count, 1))
-    for _ in range(2):  # the first try shows how much of the image the points cover
+    bounds, area = _bounds(points, ranges, 1.0), _covered_area(sample)
+    step = math.sqrt(_POINTS_A_BIN * area / np.count_nonzero(ranges))
+    while True:  # the rings of a lidar, for one, need wider bins than their density suggests
+        step = min(step, _WIDEST_BIN / 2)
         lens = _spanning(bounds, [step, step], 1.0)
         _find_pixels(points, ranges, lens, pixels)
-        filled = max(np.count_nonzero(nearest(lens, pixels, ranges)), 1)
-        wanted = step * math.sqrt(_POINTS_A_BIN * filled / max(count, 1))
-        step = min(max(wanted, step / 2), _WIDEST_BIN / 2)
-    return lens, pixels
+        filled = np.count_nonzero(nearest(lens, pixels, ranges)) * step**2
+        if filled > _WELL_FILLED * area or step == _WIDEST_BIN / 2:
+            return lens, pixels
+        step *= 2
 
 
 def nearest(lens: Lens, pixels: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     """The image of the least range in each pixel, with 0 where there is none."""
     image = np.zeros((lens.rows, lens.columns), np.float32)
-    _keep_least(pixels, ranges, image.ravel())
+    _keep_least(pixels, ranges.view(np.uint32), image.ravel().view(np.uint32))
     return image
 
 
@@ -87,6 +89,18 @@ def _grid_step(tangents: np.ndarray) -> float:
     steps = np.rint(gaps / gaps.min())
     step = float(gaps.sum() / steps.sum())
     return step if np.abs(gaps / step - steps).max() < _OFF_CENTRE else 0.0
+
+
+def _covered_area(sample: np.ndarray) -> float:
+    """About how much of the stereographic plane the points fill."""
+    below = sample[2] + np.linalg.norm(sample, axis=0)
+    places = sample[:2] / np.maximum(below, _SAME)
+    area = max(float(np.ptp(places, axis=1).max()), _SAME) ** 2
+    for _ in range(3):  # each try finds bins that hug the points more closely
+        step = math.sqrt(_POINTS_A_BIN * area / len(below))
+        columns, rows = np.floor(places / step)
+        area = min(area, len(np.unique(columns + 1j * rows)) * step**2)
+    return area
 
 
 def _spanning(bounds: tuple[float, ...], steps: list[float], bend: float) -> Lens:
@@ -103,7 +117,7 @@ def _spanning(bounds: tuple[float, ...], steps: list[float], bend: float) -> Len
 def divisor(bend: float, z: float, length: float) -> float:
     """What x and y are divided by; 0 for a direction that no image holds."""
     value = z + bend * length
-    return value if length > 0 and value > _LEAST_DIVISOR * length else 0.0
+    return value if (length > 0) & (value > f32(_LEAST_DIVISOR) * length) else f32(0)
 
 
 @entry
@@ -118,26 +132,25 @@ def _bounds(points: np.ndarray, ranges: np.ndarray, bend: float) -> tuple[float,
 
 
 @entry
-def _find_pixels(points: np.ndarray, ranges: np.ndarray, lens: Lens, pixels: np.ndarray) -> float:
-    """Returns the most by which a point misses the centre of a pixel."""
-    worst = 0.0
-    for index in range(len(ranges)):
-        pixels[index], miss = -1, 1.0 if ranges[index] else 0.0
-        below = divisor(lens.bend, points[2, index], ranges[index])
-        if below:
-            u = lens.fx * points[0, index] / below + lens.cx
-            v = lens.fy * points[1, index] / below + lens.cy
-            column, row = math.floor(u + 0.5), math.floor(v + 0.5)
-            if 0 <= column < lens.columns and 0 <= row < lens.rows:
-                pixels[index] = row * lens.columns + column
-                miss = max(abs(u - column), abs(v - row))
-        worst = max(worst, miss)
-    return worst
+def _find_pixels(points: np.ndarray, ranges: np.ndarray, lens: Lens, pixels: np.ndarray) -> int:
+    """Returns how many of the returns are not at the centre of a pixel."""
+    fx, fy, cx, cy, bend = f32(lens.fx), f32(lens.fy), f32(lens.cx), f32(lens.cy), f32(lens.bend)
+    strays = 0
+    for index in range(len(ranges)):  # with no branch, this is vectorised
+        below = divisor(bend, points[2, index], ranges[index])
+        u, v = fx * points[0, index] / below + cx, fy * points[1, index] / below + cy
+        column, row = np.floor(u + f32(0.5)), np.floor(v + f32(0.5))
+        inside = (column >= 0) & (column < f32(lens.columns)) & (row >= 0) & (row < f32(lens.rows))
+        centred = (abs(u - column) < f32(_OFF_CENTRE)) & (abs(v - row) < f32(_OFF_CENTRE))
+        pixels[index] = i32(row) * i32(lens.columns) + i32(column) if inside else i32(-1)
+        strays += (ranges[index] > 0) & ~(inside & centred)
+    return strays
 
 
 @entry
 def _keep_least(pixels: np.ndarray, ranges: np.ndarray, image: np.ndarray) -> None:
+    """Less one, the bits of positive floats are in their order, and those of zero come last."""
     for index in range(len(ranges)):
-        pixel, length = pixels[index], ranges[index]
-        if pixel >= 0 and length > 0 and not 0 < image[pixel] < length:
-            image[pixel] = length
+        if pixels[index] >= 0:
+            at = u64(pixels[index])
+            image[at] = min(u32(image[at] - u32(1)), u32(ranges[index] - u32(1))) + u32(1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from xsafe_ros.control.scene.cloud import carving, gathering
 from xsafe_ros.control.scene.cloud.carving import NEVER, View
+from xsafe_ros.control.scene.cloud.cleaning import least_jump
 from xsafe_ros.control.scene.cloud.lens import NO_LENS, Lens
 from xsafe_ros.control.scene.cloud.masks import Masks, extent, reach_box
 from xsafe_ros.control.scene.cloud.regions import GRAINS, HALF_DIAGONAL, KEY_BITS, VOXEL, centres
@@ -100,7 +101,9 @@ class Occupancy:
             covered = np.zeros(len(voxels), bool)
             carving.find_covered(voxels, cell, *masks, covered)
             voxels = voxels[covered]
-        voxels = _merged(voxels, found[found["points"] >= settings.voxel_points], own.look, pose)
+        voxels = _merged(
+            voxels, found.compress(found["points"] >= settings.voxel_points), own.look, pose
+        )
 
         view = View(np.ascontiguousarray(inverse(pose)[:3]), scan.lens, scan.image(free))
         result = {**layers, name: own._replace(voxels=voxels)}
@@ -109,7 +112,7 @@ class Occupancy:
             spared = layer.look if is_own or each in watching else NEVER
             carving.carve(voxels, cell, view, spared, own.still_since if is_own else NEVER)
             carving.absorb(voxels, cell, *masks, layer.look if is_own else NEVER)
-            result[each] = layer._replace(voxels=voxels[voxels["grains"] != 0])
+            result[each] = layer._replace(voxels=voxels.compress(voxels["grains"] != 0))
         gathering.check_count(len(result[name].voxels))
         self._held = held
         return result
@@ -127,7 +130,7 @@ class Occupancy:
         job["low"] = settings.cloud_min or np.maximum(self.reach[0] - beyond, 1 - MAX_LENGTH)
         job["high"] = settings.cloud_max or np.minimum(self.reach[1] + beyond, MAX_LENGTH - 1)
         job["pose"], job["cell"], job["lists_doubtful"] = pose[:3], settings.voxel_size, afresh
-        job["pixel_angle"] = scan.lens.pixel_angle
+        job["pixel_angle"], job["blur"] = scan.lens.pixel_angle, least_jump(settings.cloud_noise)
         # A return in the robot's padding makes no voxel, and may be of an obstacle that has crept
         # there. One on a known surface is of nothing else, so a grain may reach down to it.
         noise, grain = _SURELY_BEYOND * settings.cloud_noise, settings.voxel_size / GRAINS
@@ -143,11 +146,12 @@ def _advanced(layer: Layer, pose: np.ndarray, lens: Lens) -> Layer:
 
 
 def _merged(old: np.ndarray, found: np.ndarray, look: int, pose: np.ndarray) -> np.ndarray:
-    keys = np.union1d(old["key"], found["key"])
-    voxels = np.zeros(len(keys), VOXEL)
-    voxels["key"], voxels["eye"] = keys, pose[:3, 3]
-    voxels[np.searchsorted(keys, old["key"])] = old
-    seen = np.searchsorted(keys, found["key"])
+    new = np.zeros(len(found), VOXEL)
+    new["key"], new["eye"] = found["key"], pose[:3, 3]
+    voxels = np.concatenate([old, new])
+    order = np.argsort(voxels["key"], kind="stable")  # so of two with one key, the old comes first
+    voxels = voxels.take(order[np.diff(voxels["key"][order], prepend=0) != 0])
+    seen = np.searchsorted(voxels["key"], found["key"])
     voxels["grains"][seen] |= found["grains"]
     voxels["look"][seen] = look
     return voxels

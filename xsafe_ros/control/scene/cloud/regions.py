@@ -89,7 +89,11 @@ def key_of(x: int, y: int, z: int) -> int:
 def locate(point: Point, cell: float) -> tuple[int, int]:
     """The key of the point's voxel, and the bit of its grain."""
     scale = GRAINS / cell
-    x, y, z = math.floor(point[0] * scale), math.floor(point[1] * scale), math.floor(point[2] * scale)
+    x, y, z = (
+        math.floor(point[0] * scale),
+        math.floor(point[1] * scale),
+        math.floor(point[2] * scale),
+    )
     return key_of(x >> 2, y >> 2, z >> 2), u64(1) << u64((x & 3) << 4 | (y & 3) << 2 | z & 3)
 
 

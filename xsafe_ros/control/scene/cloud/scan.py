@@ -94,7 +94,9 @@ def _measured(points: np.ndarray, has_origin: bool) -> Scan:
     if np.count_nonzero(ranges[chosen]) < len(chosen) / 4:
         valid = np.flatnonzero(ranges)
         chosen = valid[_spread(len(valid))]
-    return Scan(points, np.eye(4), ranges, points[:, chosen[ranges[chosen] > 0]].astype(float), has_origin)
+    return Scan(
+        points, np.eye(4), ranges, points[:, chosen[ranges[chosen] > 0]].astype(float), has_origin
+    )
 
 
 @entry

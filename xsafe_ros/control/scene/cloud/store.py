@@ -40,7 +40,7 @@ class Sensor(NamedTuple):
     time: float
     layer: Layer
     shape: Voxels
-    sight: Sight
+    sight: Sight | None
     problem: str = ""
     afresh: bool = False
 
@@ -173,7 +173,7 @@ class CloudStore:
         self, now: float, frame: str, scan: Scan, pose: np.ndarray, around: Surroundings
     ) -> dict[str, Sensor]:
         old, last = self.sensors, self.sensors.get(frame)
-        sight = judged(last.sight if last else Sight(), scan, pose, self._occupancy.reach.mean(0))
+        sight = judged(last.sight if last else None, scan, pose, self._occupancy.reach.mean(0))
         recent = self.settings.cloud_timeout or _RECENT
         layers = self._occupancy.after(
             {name: sensor.layer for name, sensor in old.items()},
