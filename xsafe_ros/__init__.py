@@ -3,6 +3,7 @@
 from xsafe_ros.collision.world import Clearance
 from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.controller import Controller, Tick
+from xsafe_ros.control.scene.cloud import DepthImage
 from xsafe_ros.errors import InputError, ModelError, ParameterError, SceneError, XSafeError
 from xsafe_ros.model.placing import attach, keep_in, release
 from xsafe_ros.model.robot import ModelWarning, Robot
@@ -22,6 +23,7 @@ __all__ = [
     "Controller",
     "Cylinder",
     "DeadlockFilter",
+    "DepthImage",
     "FilterResult",
     "InputError",
     "Mesh",

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import rclpy
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import Image, JointState
 from std_msgs.msg import Float64MultiArray, String
 from support.control_loop import READY, xarm7
 from support.filter_rig import COLD_START, JOINTS, Rig, trajectory
@@ -198,3 +198,12 @@ def test_an_inactive_filter_is_a_fault_and_one_that_only_reports_a_warning(rig, 
     assert rig.transition("configure") and rig.transition("activate")
     rig.graph.node.create_publisher(JointTrajectory, COMMANDS, 1)
     expect("warning: report_only is set", "No fault found.", code=0)
+
+
+def test_a_depth_camera_without_its_camera_info_is_named(expect, node):
+    node("camera", "/lens").create_publisher(Image, "depth/image", 1)
+    expect(
+        "FAULT: no publisher on /lens/depth/camera_info",
+        "/lens/depth/image",
+        words=["--namespace", "lens", "-p", "depth_topics:=[depth/image]"],
+    )

@@ -2,7 +2,7 @@
 
 import math
 import traceback
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -28,6 +28,7 @@ from xsafe_ros.control.motion.room import RoomMaker
 from xsafe_ros.control.motion.step_probe import StepProbe
 from xsafe_ros.control.motion.stops import Stops
 from xsafe_ros.control.motion.tool_speed import Tools
+from xsafe_ros.control.scene.cloud import DepthImage
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import Target, admission, target_from_arrays
@@ -185,6 +186,17 @@ class Controller:
     def set_obstacles(self, now: float, shapes: Iterable[Shape]) -> None:
         """Replace those of the last call. Bad ones hold the arm with `bad_scene`."""
         self.scene.put("program", shapes, received_at=now)
+
+    def set_depth(
+        self, now: float, image: DepthImage, positions: Mapping[str, float] | None = None
+    ) -> None:
+        """Add what a depth camera saw. A bad image holds the arm with `bad_scene`.
+
+        Args:
+            positions: Of the joints when it was taken; by default their latest readings.
+        """
+        then = self.joint_states.positions(now) if positions is None else positions
+        self.scene.receive_cloud(now, image, then)
 
     def receive_target(self, now: float, target: Target, stamp: float | None = None) -> None:
         """As `set_target`, for one that has been checked, and is in the robot's units."""

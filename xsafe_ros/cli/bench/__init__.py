@@ -14,6 +14,7 @@ from llvmlite import binding as llvm
 from xsafe_ros import InputError, Robot
 from xsafe_ros.cli.bench.cases import CASES
 from xsafe_ros.cli.bench.contenders import CONTENDERS
+from xsafe_ros.cli.bench.depth import measure_depth, measure_endurance
 from xsafe_ros.cli.bench.figures import Row, plot_steps
 from xsafe_ros.cli.bench.growth import measure_growth
 from xsafe_ros.cli.bench.intake import measure_intake
@@ -61,6 +62,8 @@ PARTS: dict[str, Callable[[argparse.Namespace], list[Row]]] = {
     "growth": _growth,
     "voxels": lambda args: measure_voxels(Robot.load("xarm7"), args.states, args.seed),
     "intake": lambda args: measure_intake(Robot.load("xarm7"), args.seed),
+    "depth": lambda args: measure_depth(Robot.load("xarm7"), args.seed),
+    "endurance": lambda args: measure_endurance(Robot.load("xarm7"), args.seed, minutes=10),
     "ros": lambda args: _over_ros().measure_ros(args.seconds),
     "start": lambda _: _over_ros().measure_start(),
 }

@@ -1,4 +1,4 @@
-"""What it costs to put a depth image into effect, and whether memory grows as images keep coming."""
+"""What it costs to put a depth image into effect, and whether memory grows as they keep coming."""
 
 import functools
 import itertools

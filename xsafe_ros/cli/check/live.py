@@ -46,16 +46,17 @@ def inspect(loaded: Loaded, namespace: str, name: str, seconds: float) -> list[S
 
 
 def _topics(wiring: Wiring, setup: Configuration, status: dict[str, str]) -> Section:
-    inputs = [wiring.targets, wiring.states, wiring.markers, wiring.clouds]
+    cameras = wiring.cameras(setup.cloud.depth_topics)
+    inputs = [wiring.targets, wiring.states, wiring.markers, wiring.clouds, *cameras]
     outputs = [wiring.commands, *filter(None, [wiring.gripper])]
     rows = [(port.topic, "from", _listed(names(wiring.publishers(port)))) for port in inputs]
     rows += [(port.topic, "to", _listed(names(wiring.subscribers(port)))) for port in outputs]
-    needed = [wiring.targets, wiring.states]
+    needed = [wiring.targets, wiring.states, *cameras]
     # A scene may have been sent once, by a publisher that has left since.
-    awaited = status.get("cause") == Key.NO_SCENE and "cloud" not in status.get("detail", "")
+    awaited = status.get("cause") == Key.NO_SCENE and "scene message" in status.get("detail", "")
     if setup.control.scene_timeout or awaited:
         needed.append(wiring.markers)
-    if setup.cloud.require_cloud:
+    if setup.cloud.require_cloud and not cameras:
         needed.append(wiring.clouds)
     faults = [fault for port in needed if (fault := wiring.no_publisher(port))]
     faults += [fault for port in inputs for fault in wiring.wrong_types(port)]

@@ -178,7 +178,8 @@ def guarantee(setup: Configuration) -> Section:
         section.warnings.append(UNGUARDED)
     if safeguard.margin == 0:
         section.warnings.append("margin is 0, so any error of the arm or the scene is a contact")
-    if not (control.require_scene or control.scene_timeout or setup.cloud.require_cloud):
+    sensed = setup.cloud.require_cloud or setup.cloud.depth_topics
+    if not (control.require_scene or control.scene_timeout or sensed):
         section.lines.append("The arm moves without waiting for a scene.")
     return section
 

@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from xsafe_ros.cli.options import topic_name
-from xsafe_ros.control.scene.messages import CLOUD, MARKERS
+from xsafe_ros.control.scene.depth_feeds import info_topic
+from xsafe_ros.control.scene.messages import CAMERA_INFO, CLOUD, IMAGE, MARKERS
 from xsafe_ros.control.targets.messages import ARRAY, JOINT_STATE, TARGET_READERS, TRAJECTORY
 from xsafe_ros.nodes.filter.settings import TopicSettings
 from xsafe_ros.nodes.runtime.graph_listener import STATUS, Endpoint, qos_conflict
@@ -48,6 +49,13 @@ class Wiring:
         self.commands = self._port("xsafe/joint_commands", True, command_kind, (TRAJECTORY, ARRAY))
         gripper = self._port("xsafe/gripper_commands", True, TRAJECTORY)
         self.gripper = gripper if self.node in names(self.publishers(gripper)) else None
+
+    def cameras(self, depth_topics: Iterable[str]) -> list[Port]:
+        """The depth images that the filter takes, or else these, each with its CameraInfo."""
+        taken = [e.topic for e in self._unclaimed if e.kind == IMAGE and not e.publishes]
+        images = taken or [topic_name(topic, self._namespace) for topic in depth_topics]
+        pairs = ((Port(each, IMAGE), Port(info_topic(each), CAMERA_INFO)) for each in images)
+        return list(dict.fromkeys(port for pair in pairs for port in pair))
 
     def publishers(self, port: Port) -> list[Endpoint]:
         return [each for each in self._endpoints if each.topic == port.topic and each.publishes]

@@ -3,12 +3,12 @@
 import argparse
 import itertools
 import sys
-from collections.abc import Callable
 from pathlib import Path
 
 from tqdm import tqdm
 
 from xsafe_ros.cli.eval.aloha import AlohaHandover
+from xsafe_ros.cli.eval.cameras import XArmCameras
 from xsafe_ros.cli.eval.episode import run_episode
 from xsafe_ros.cli.eval.methods import METHODS
 from xsafe_ros.cli.eval.panda import PandaCan
@@ -18,13 +18,14 @@ from xsafe_ros.cli.eval.task import MissingPackage, Task
 from xsafe_ros.cli.eval.xarm import XArmAdversary, XArmBin
 from xsafe_ros.errors import InputError
 
-TASKS: dict[str, Callable[[], Task]] = {
+TASKS: dict[str, type[Task]] = {
     "panda": PandaCan,
     "xarm": XArmBin,
     "adversary": XArmAdversary,
     "aloha": AlohaHandover,
+    "cameras": XArmCameras,
 }
-EPISODES = {"panda": 50, "xarm": 30, "adversary": 20, "aloha": 30}
+EPISODES = {"panda": 50, "xarm": 30, "adversary": 20, "aloha": 30, "cameras": 30}
 FIRST_SEED = 3000  # the policies and the filter were tuned on lower seeds
 MAX_EPISODES = 10_000
 MAX_SEED = 10**9
@@ -59,9 +60,14 @@ def run(args: argparse.Namespace) -> int:
     results, shown = Results(args.results), 0
     for name in dict.fromkeys(args.tasks):
         seeds = range(args.seed, args.seed + (args.episodes or EPISODES[name]))
+        able = TASKS[name].methods or METHODS
+        methods = [method for method in dict.fromkeys(args.methods) if method in able]
+        if not methods:
+            print(f"Skipping the task '{name}': it takes {', '.join(able)}", file=sys.stderr)
+            continue
         trials = [
             Trial(name, method, seed, not args.no_obstacles)
-            for method, seed in itertools.product(dict.fromkeys(args.methods), seeds)
+            for method, seed in itertools.product(methods, seeds)
         ]
         try:
             _run_missing(name, trials, results)

@@ -1,4 +1,4 @@
-"""The xArm7's pick-and-place, where the filter knows of the post and the bin only by two cameras."""
+"""The xArm7's pick-and-place, where the filter knows the post and the bin only by two cameras."""
 
 from collections.abc import Mapping
 

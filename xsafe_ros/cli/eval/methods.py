@@ -13,7 +13,6 @@ from xsafe_ros.collision.indexed_scene import index_scene
 from xsafe_ros.collision.world import World
 from xsafe_ros.control.causes import Key
 from xsafe_ros.control.controller import Controller
-from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import checked_target
 from xsafe_ros.safeguard.arguments import joint_ranges
@@ -98,10 +97,10 @@ class Guarded:
     """The node's control loop, on its defaults but for the rate."""
 
     def __init__(self, task: Task, seed: int, correction: str) -> None:
-        self._sim = task.sim
+        self._sim, self._tell = task.sim, task.tell
         self._guard = SafetyFilter(task.robot, correction=correction, seed=seed)
         settings = ControlSettings(rate=1 / TICK, require_scene=False)
-        self._controller = Controller(self._guard, settings, Scene(self._guard))
+        self._controller = Controller(self._guard, settings, task.scene(self._guard))
         self._names = [*task.sim.joints, *task.sim.finger_joints]
         self._q = task.sim.q
         positions = [*task.sim.q, *task.sim.finger_positions.values()]
@@ -109,9 +108,8 @@ class Guarded:
             self._controller.receive_joint_state(task.sim.data.time - ago, self._names, positions)
 
     def commands(self, chunk: Chunk, index: int) -> Iterator[Command]:
-        sim, controller, shapes = self._sim, self._controller, self._sim.shapes()
-        if shapes != self._guard.scene:
-            self._guard.set_scene(shapes)
+        sim, controller = self._sim, self._controller
+        self._tell(controller)
         if index == 0:
             self._send(chunk)
         for _ in range(TICKS_AN_ACTION):

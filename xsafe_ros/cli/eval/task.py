@@ -9,8 +9,11 @@ import numpy as np
 
 from xsafe_ros.cli.eval.policy import Policy, Script
 from xsafe_ros.cli.eval.simulation import Hand, Simulation
+from xsafe_ros.control.controller import Controller
+from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.model.geometry.poses import turn_about
 from xsafe_ros.model.robot import Robot
+from xsafe_ros.safeguard.filter import SafetyFilter
 
 UP = np.array([0.0, 0.0, 1.0])
 FAR_AWAY = 5.0  # m; where a removed obstacle goes
@@ -27,11 +30,13 @@ class Task(ABC):
     Attributes:
         robot: The filter's model of the arms.
         max_steps: Actions after which an episode has failed.
+        methods: The only ones that can run it; empty if all can.
     """
 
     sim: Simulation
     robot: Robot
     max_steps = 400
+    methods: tuple[str, ...] = ()
 
     @abstractmethod
     def reset(self, random: np.random.Generator, obstacles: bool) -> None:
@@ -43,6 +48,14 @@ class Task(ABC):
 
     @abstractmethod
     def succeeded(self) -> bool: ...
+
+    def scene(self, guard: SafetyFilter) -> Scene:
+        return Scene(guard)
+
+    def tell(self, controller: Controller) -> None:
+        """Give the control loop the obstacles, before each action."""
+        if (shapes := self.sim.shapes()) != controller.guard.scene:
+            controller.guard.set_scene(shapes)
 
 
 def yawed(rotation: np.ndarray, angle: float) -> np.ndarray:

@@ -93,6 +93,12 @@ def test_a_bad_image_holds_and_loses_no_voxel(change, text):
     assert not studio.fault
 
 
+def test_joint_positions_that_are_not_finite_hold():
+    studio = Studio()
+    studio.scene.receive_cloud(0.0, IMAGE, {**JOINTS, "joint2": np.nan})
+    assert "not finite" in studio.fault
+
+
 def info(frame="front", binning=0, roi=(0, 0, 0, 0), **change):
     fields = {**info_fields(IMAGE), "binning_x": binning, "binning_y": binning, **change}
     roi = dict(zip(("x_offset", "y_offset", "width", "height"), roi, strict=True))

@@ -136,12 +136,18 @@ def _is_slope(image: np.ndarray, row: int, column: int, down: int, right: int) -
 
 @kernel
 def _is_receding_rod(image: np.ndarray, row: int, column: int, jump: float) -> bool:
-    """Whether all that is nearer than a pixel is thin, and leads up to it in short steps."""
-    centre, nearer = image[row, column], 0
+    """Whether all that is nearer than a pixel is thin, and leads up to it in short steps.
+
+    Before a background, a hole may be something that is too near to see.
+    """
+    centre, nearer, holes, behind = image[row, column], 0, 0, 0
     for r in range(row - _BORDER, row + _BORDER + 1):
         for c in range(column - _BORDER, column + _BORDER + 1):
             nearer += 0 < image[r, c] < centre - jump
-    return nearer <= _THIN and centre - _nearest_return(image, row, column) < _ROD_STEP * jump
+            holes += image[r, c] == 0
+            behind += image[r, c] > centre + jump
+    is_thin = nearer + (holes if behind > _THIN else 0) <= _THIN
+    return is_thin and centre - _nearest_return(image, row, column) < _ROD_STEP * jump
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Tells a sensor that has gone blind, or is plainly mis-scaled, from one that sees an empty cell."""
+"""Tells a sensor that is blind, or plainly mis-scaled, from one that sees an empty cell."""
 
 from typing import NamedTuple
 

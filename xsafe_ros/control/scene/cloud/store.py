@@ -92,6 +92,8 @@ class CloudStore:
         try:
             if frame not in self.sensors and len(self.sensors) == MAX_SENSORS:
                 raise SceneError(f"clouds have come in more than the limit of {MAX_SENSORS} frames")
+            if not all(map(math.isfinite, around.positions.values())):
+                raise SceneError("the joint positions that came with it are not finite")
             return self._after(now, frame, *self._scan(given, around.positions), around)
         except SceneError as error:
             kind = "cloud" if isinstance(given, Cloud) else "depth image"
