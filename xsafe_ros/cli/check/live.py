@@ -48,16 +48,18 @@ def inspect(loaded: Loaded, namespace: str, name: str, seconds: float) -> list[S
 
 
 def _topics(wiring: Wiring, setup: Configuration, status: dict[str, str]) -> Section:
-    inputs = [wiring.targets, wiring.states, wiring.markers, wiring.clouds, *wiring.feeds.values()]
+    cameras = wiring.cameras(setup.cloud.depth_topics)
+    inputs = [wiring.targets, wiring.states, wiring.markers, wiring.clouds]
+    inputs += [*cameras, *wiring.feeds.values()]
     outputs = [wiring.commands, *filter(None, [wiring.gripper])]
     rows = [(port.topic, "from", _listed(names(wiring.publishers(port)))) for port in inputs]
     rows += [(port.topic, "to", _listed(names(wiring.subscribers(port)))) for port in outputs]
-    needed = [wiring.targets, wiring.states]
+    needed = [wiring.targets, wiring.states, *cameras]
     # A scene may have been sent once, by a publisher that has left since.
     awaited = status.get("cause") == Key.NO_SCENE and "scene message" in status.get("detail", "")
     if setup.control.scene_timeout or (awaited and not wiring.feeds):
         needed.append(wiring.markers)
-    if setup.cloud.require_cloud:
+    if setup.cloud.require_cloud and not cameras:
         needed.append(wiring.clouds)
     needed += [port for feed, port in wiring.feeds.items() if feed.value != "topics"]
     faults = [fault for port in needed if (fault := wiring.no_publisher(port))]
