@@ -18,7 +18,8 @@ def robot_from_mjmodel(
 ) -> Robot:
     """The robot, and the fixed scenery round it, as links. Only geoms that can collide count.
 
-    Free and mocap bodies are left out with a warning: where they are is for the scene to say.
+    Free and mocap bodies are left out with a warning: where they are is for the scene to say. But
+    a free body that carries the joints is the origin. A mesh counts as its hull, as in MuJoCo.
 
     Args:
         joints: The joints to filter, in order; by default all that follow no other.

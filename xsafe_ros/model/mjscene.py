@@ -9,7 +9,7 @@ import numpy as np
 
 from xsafe_ros.errors import ModelError, SceneError, suggestion
 from xsafe_ros.model.mjmodel import robot_from_mjmodel
-from xsafe_ros.model.readers.compiled import colliding_geoms, geom_pieces
+from xsafe_ros.model.readers.compiled import colliding_geoms, geom_solid
 from xsafe_ros.model.readers.srdf import Semantics
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Capsule, Cylinder, Mesh, Shape, Sphere
@@ -118,7 +118,7 @@ def _maker(model: mujoco.MjModel, geom: int, name: str) -> "partial[Any]":
     if kind in (_GEOM.mjGEOM_CYLINDER, _GEOM.mjGEOM_CAPSULE):
         shape = Cylinder if kind == _GEOM.mjGEOM_CYLINDER else Capsule
         return partial(shape, name, size[0], 2 * size[1])
-    pieces = geom_pieces(model, geom, name)
+    pieces = geom_solid(model, geom, name).piece
     return partial(Mesh, name, pieces.vertices, padding=float(pieces.radii.max()))
 
 

@@ -39,6 +39,17 @@ def link_drivers(robot: LinkTree, link: str) -> set[str]:
     return drivers
 
 
+def joints_between(robot: LinkTree, a: int, b: int) -> set[str]:
+    """The joints on which the pose of one link, seen from another, depends."""
+    drivers = set()
+    while a != b:
+        a, b = max(a, b), min(a, b)
+        if joint := robot.links[a].joint:
+            drivers.add(joint.driver)
+        a = robot.links[a].parent
+    return drivers
+
+
 def scenery_links(robot: LinkTree) -> set[str]:
     """The world, and the links that are fixed in it and carry no joint: a table, a camera."""
     carriers = set()

@@ -10,7 +10,7 @@ __all__ = ["Joint", "Link", "ModelWarning", "Robot"]
 
 
 class Robot(LinkTree):
-    """A robot with a fixed base. Make one with `Robot.load`."""
+    """A robot, as seen from its base. Make one with `Robot.load`."""
 
     @staticmethod
     def load(

@@ -25,7 +25,7 @@ class Chain:
         self._select = np.zeros((len(joints), robot.dof))
         self._select[range(len(joints)), self.columns] = [joint.multiplier for joint in joints]
         self._offsets = np.array([[joint.offset] for joint in joints])
-        terms = [origin @ _terms(joint) for origin, joint in zip(origins, joints, strict=False)]
+        terms = [at @ joint.motion_terms() for at, joint in zip(origins, joints, strict=False)]
         self._terms = np.reshape(terms, (-1, 4, 16))
         self._tip = origins[-1][:, 3:]
         self.levers = np.array(_levers(joints, origins[1:])) @ np.abs(self._select)
@@ -50,19 +50,6 @@ def robot_path(robot: Robot, name: str) -> list[Link]:
         path.append(robot.links[index])
         index = robot.links[index].parent
     return path[::-1]
-
-
-def _terms(joint: Joint) -> np.ndarray:
-    terms = np.zeros((4, 4, 4))
-    terms[0] = np.eye(4)
-    if joint.prismatic:
-        terms[3, :3, 3] = joint.axis
-    else:
-        cross = np.cross(np.eye(3), joint.axis)
-        terms[0, :3, :3] += cross @ cross
-        terms[1, :3, :3] = cross
-        terms[2, :3, :3] = -cross @ cross
-    return terms
 
 
 def _levers(joints: list[Joint], after: list[np.ndarray]) -> list[float]:

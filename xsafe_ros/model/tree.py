@@ -1,13 +1,13 @@
 """A tree of links, their joints and their convex pieces: what a description is read into."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from xsafe_ros.model.geometry.pieces import Pieces, join
+from xsafe_ros.model.geometry.pieces import Pieces, Solid, join
 from xsafe_ros.model.geometry.poses import pose_matrix, turn_about
 
 
@@ -41,6 +41,19 @@ class Joint:
             return pose_matrix(self.axis * position)
         return turn_about(self.axis, position)
 
+    def motion_terms(self) -> np.ndarray:
+        """Four 4x4 matrices whose sum, weighted by 1, sin, cos and the position, is the motion."""
+        terms = np.zeros((4, 4, 4))
+        terms[0] = np.eye(4)
+        if self.prismatic:
+            terms[3, :3, 3] = self.axis
+        else:
+            cross = np.cross(np.eye(3), self.axis)
+            terms[0, :3, :3] += cross @ cross
+            terms[1, :3, :3] = cross
+            terms[2, :3, :3] = -cross @ cross
+        return terms
+
 
 @dataclass(frozen=True, eq=False)
 class Link:
@@ -53,6 +66,8 @@ class Link:
         pieces: Collision geometry in the link's frame.
         mass: In kg; 0 when the description gives none. Only the simulated arm uses it.
         has_visual: Whether the description draws the link, which tells a part from a mere frame.
+        surfaces: While the robot loads: by the index of a piece that is looser than the shape that
+            it stands for, the (t, 3, 3) triangles of that shape.
     """
 
     name: str
@@ -62,6 +77,17 @@ class Link:
     pieces: Pieces = field(default_factory=lambda: join([]))
     mass: float = 0.0
     has_visual: bool = False
+    surfaces: Mapping[int, np.ndarray] = field(default_factory=dict)
+
+    def with_shapes(self, shapes: Sequence[tuple[Solid, np.ndarray]]) -> "Link":
+        """The link with these collision elements, each at its 4x4 pose."""
+        surfaces = {
+            index: solid.triangles @ pose[:3, :3].T + pose[:3, 3]
+            for index, (solid, pose) in enumerate(shapes)
+            if solid.triangles is not None
+        }
+        pieces = join([solid.piece.moved(pose) for solid, pose in shapes])
+        return replace(self, pieces=pieces, surfaces=surfaces)
 
 
 @dataclass(frozen=True, eq=False)

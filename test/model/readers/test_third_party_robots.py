@@ -37,7 +37,7 @@ def mujoco_reading(path):
 
 
 def assert_matches(robot, model):
-    """Every body is where MuJoCo puts it, and each of its meshes lies in one of its pieces."""
+    """Every body is where MuJoCo puts it, and its meshes lie in its pieces."""
     data = mujoco.MjData(model)
     q = np.random.default_rng(0).uniform(robot.lower.clip(-3), robot.upper.clip(None, 3))
     positions = dict(zip(robot.joint_names, q, strict=True))
@@ -55,7 +55,8 @@ def assert_matches(robot, model):
             local = model.mesh_vert[mesh.vertadr[0] :][: mesh.vertnum[0]]
             points = local @ data.geom_xmat[geom].reshape(3, 3).T + data.geom_xpos[geom]
             hulls = [ConvexHull(v).equations for v, _ in link.pieces.moved(pose) if len(v) > 3]
-            assert min((points @ h[:, :3].T + h[:, 3]).max() for h in hulls) < 1e-6, link.name
+            heights = [(points @ h[:, :3].T + h[:, 3]).max(axis=1) for h in hulls]
+            assert np.min(heights, axis=0).max() < 1e-6, link.name
             meshes += 1
     return meshes
 

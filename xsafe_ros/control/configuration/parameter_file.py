@@ -2,18 +2,22 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import yaml
 
+from xsafe_ros.collision.indexed_scene import MAX_OBJECTS
 from xsafe_ros.errors import ParameterError
 from xsafe_ros.model.resources import data_path
 
 PARAMETERS = "ros__parameters"
 MAX_FILE_SIZE = 4 * 2**20  # bytes
+_SHAPE_KEY = re.compile(r"""shape["']?[ \t]*:""")
+_COMMENT = re.compile(r"(?<!\S)#.*")
 _INTEGER = re.compile(r"[-+]?\d+")
 _OCTAL = re.compile(r"[-+]?0\d+")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -77,6 +81,7 @@ def corrected_text(data: bytes, path: Path) -> str:
         text, guessed = data.decode("utf-16" if is_utf16 else "utf-8-sig"), False
     except UnicodeDecodeError:
         text, guessed = data.decode("cp1252", errors="replace"), True
+    check_object_count(obstacle_count(text), f"parameter file {path} has")
     try:
         if guessed:
             _check_only_comments_are_guessed(text, path)
@@ -90,6 +95,23 @@ def corrected_text(data: bytes, path: Path) -> str:
         problem = " ".join(str(error).replace('in "<unicode string>",', "at").split())
         raise ParameterError(f"parameter file {path} is not valid YAML: {problem}") from None
     return ".0".join(text[a:b] for a, b in zip([0, *ends], [*ends, len(text)], strict=True))
+
+
+def obstacle_count(text: str) -> int:
+    """Each obstacle has one `shape`. Counting those takes milliseconds, and parsing a minute."""
+    return len(_SHAPE_KEY.findall(_COMMENT.sub("", text)))
+
+
+def check_object_count(count: int, subject: str, what: str = "obstacles") -> None:
+    if count > MAX_OBJECTS:
+        raise ParameterError(f"{subject} {count} {what}; the limit is {MAX_OBJECTS}")
+
+
+def check_group_sizes(names: Iterable[str]) -> None:
+    """For parameters that are named GROUP.NAME.FIELD, before anything is made of them."""
+    members = {tuple(name.split(".")[:2]) for name in names}
+    for group, count in Counter(member[0] for member in members).items():
+        check_object_count(count, "the parameters have", group)
 
 
 def _check_only_comments_are_guessed(text: str, path: Path) -> None:

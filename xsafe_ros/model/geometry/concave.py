@@ -1,20 +1,16 @@
 """Convex pieces that enclose a concave mesh.
 
-Planes cut space into convex cells. Within a cell, every extreme point of the mesh's solid lies on
-a fragment of a triangle or is a corner of the cell. So the hull of the fragments, and of the
-corners not proved to be outside, encloses that part of the mesh, wherever the planes are put.
-Only the choice of planes, and of when to stop, is heuristic.
+The pieces are those of `cells`, so only the choice of planes, and of when to stop, is heuristic.
 """
 
 import hashlib
 import threading
 from collections import OrderedDict
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.cells import Cell, Plane, any_hull, spread
 from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.geometry.surface import Surface, area_vectors
 
@@ -27,8 +23,6 @@ _MIN_FLAT_SHARE = 0.02  # of the area in the cell, likewise
 _SAMPLES = 128  # fragments that stand for a cell
 _PROBES = 24  # of each kind, for each cell
 _CACHED_VERTICES = 2_000_000
-
-Plane = tuple[np.ndarray, float]  # unit normal and offset
 
 _cache: OrderedDict[bytes, Pieces] = OrderedDict()
 _cache_lock = threading.Lock()
@@ -49,37 +43,17 @@ def decompose(triangles: np.ndarray) -> Pieces:
     return result
 
 
-@dataclass
-class _Cell:
-    corners: np.ndarray
-    fragments: np.ndarray  # (f, 3, 3) the parts of triangles that lie in the cell
-    sources: np.ndarray  # (f,) the triangle that each came from
-
-    def halves(self, plane: Plane) -> list["_Cell"]:
-        normal, offset = plane
-        fragments, sources = _cut_triangles(self.fragments, self.sources, plane)
-        front = fragments.mean(axis=1) @ normal > offset
-        heights = self.corners @ normal - offset
-        a, b = np.nonzero((heights[:, None] > 0) & (heights <= 0))
-        section = _crossings(self.corners[a], self.corners[b], heights[a], heights[b])
-        halves = []
-        for corners, side in ((heights > 0, front), (heights <= 0, ~front)):
-            points = np.vstack([self.corners[corners], section])
-            halves.append(_Cell(points[_hull(points)[1].vertices], fragments[side], sources[side]))
-        return halves
-
-
 class _Fit:
     """A cell's piece, with the points that test it and the hollow that it may cover."""
 
-    def __init__(self, cell: _Cell, solid_corners: np.ndarray, splitter: "_Splitter") -> None:
+    def __init__(self, cell: Cell, solid_corners: np.ndarray, splitter: "_Splitter") -> None:
         self.cell = cell
-        points, hull = _hull(np.vstack([cell.fragments.reshape(-1, 3), solid_corners]))
+        points, hull = any_hull(np.vstack([cell.fragments.reshape(-1, 3), solid_corners]))
         self.vertices, self._planes = points[hull.vertices], hull.equations
         self.areas = np.linalg.norm(area_vectors(cell.fragments), axis=1)
 
         # Places on the surface from which the piece reaches into the open.
-        chosen = _spread(self.areas, _SAMPLES)
+        chosen = spread(self.areas, _SAMPLES)
         sample, side = np.nonzero(splitter.exposed[cell.sources[chosen]])
         chosen = chosen[sample]
         places = splitter.scatter(cell.fragments[chosen])
@@ -90,7 +64,7 @@ class _Fit:
         lifted = self.places + 1.05 * TOLERANCE * self.normals
         lifted = lifted[self._contains(lifted)]
         facets = points[hull.simplices]
-        facets = facets[_spread(np.linalg.norm(area_vectors(facets), axis=1), _PROBES)]
+        facets = facets[spread(np.linalg.norm(area_vectors(facets), axis=1), _PROBES)]
         ends = points[hull.simplices], points[np.roll(hull.simplices, 1, axis=1)]
         longest = np.argsort(-np.linalg.norm(ends[0] - ends[1], axis=2), axis=None)[:_PROBES:2]
         middles = ((ends[0] + ends[1]) / 2).reshape(-1, 3)[longest]
@@ -128,10 +102,7 @@ class _Splitter:
 
     def run(self) -> Pieces:
         """Split a whole generation of cells at once, since the surface answers in bulk."""
-        triangles = self.surface.triangles
-        low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
-        box = pieces.box(high - low + 2 * TOLERANCE).vertices + (low + high) / 2
-        cells = [_Cell(box, triangles, np.arange(len(triangles)))]
+        cells = [Cell.round(self.surface.triangles, TOLERANCE)]
         done: list[Pieces] = []
         while cells:
             fits = self._fits(cells)
@@ -150,15 +121,11 @@ class _Splitter:
         weights = self._random.dirichlet((1, 1, 1), len(triangles))
         return np.einsum("ti,tij->tj", weights, triangles)
 
-    def _fits(self, cells: list[_Cell]) -> list[_Fit]:
+    def _fits(self, cells: list[Cell]) -> list[_Fit]:
         corners = [cell.corners for cell in cells]
         outside = _regroup(self.surface.outside(np.vstack(corners)), corners)
-        # A cell that no triangle enters is outside as a whole if any corner is.
-        return [
-            _Fit(cell, cell.corners[~out], self)
-            for cell, out in zip(cells, outside, strict=True)
-            if len(cell.fragments) or not out.any()
-        ]
+        solids = ((cell, cell.solid_corners(out)) for cell, out in zip(cells, outside, strict=True))
+        return [_Fit(cell, solid, self) for cell, solid in solids if solid is not None]
 
     def _free(self, groups: list[np.ndarray]) -> list[np.ndarray]:
         """The points of each group that are outside the mesh by more than the tolerance."""
@@ -187,47 +154,5 @@ class _Splitter:
         return None
 
 
-def _hull(points: np.ndarray) -> tuple[np.ndarray, ConvexHull]:
-    """The hull of any points, flat or few, and the points that its indices refer to."""
-    try:
-        return points, ConvexHull(points)
-    except QhullError:
-        # Shaking by a nanometre gives a volume; the vertices are then taken unshaken.
-        points = np.tile(points, (4, 1)) if len(points) < 8 else points
-        shake = np.random.default_rng(0).uniform(-1e-9, 1e-9, points.shape)
-        return points, ConvexHull(points + shake, qhull_options="QJ")
-
-
-def _spread(weights: np.ndarray, count: int) -> np.ndarray:
-    """`count` indices, each about as often as its weight asks."""
-    if not len(weights):
-        return np.empty(0, dtype=np.int64)
-    totals = np.cumsum(weights)
-    return np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])
-
-
 def _regroup(values: np.ndarray, groups: list[np.ndarray]) -> list[np.ndarray]:
     return np.split(values, np.cumsum([len(group) for group in groups])[:-1])
-
-
-def _crossings(a: np.ndarray, b: np.ndarray, at_a: np.ndarray, at_b: np.ndarray) -> np.ndarray:
-    """Where the height is zero between each a and b."""
-    return a + (b - a) * (at_a / (at_a - at_b))[:, None]
-
-
-def _cut_triangles(
-    triangles: np.ndarray, sources: np.ndarray, plane: Plane
-) -> tuple[np.ndarray, np.ndarray]:
-    """Replace each triangle that crosses the plane with three that do not."""
-    heights = triangles @ plane[0] - plane[1]
-    front = heights > 0
-    in_front = front.sum(axis=1)
-    whole = in_front % 3 == 0
-    rows = np.flatnonzero(~whole)
-    lone = np.argmax(front[rows] == (in_front[rows, None] == 1), axis=1)
-    order = (lone + np.arange(3)[:, None]) % 3
-    (a, b, c), (at_a, at_b, at_c) = triangles[rows, order], heights[rows, order]
-    ab, ac = _crossings(a, b, at_a, at_b), _crossings(a, c, at_a, at_c)
-    parts = [np.stack(part, axis=1) for part in ((a, ab, ac), (ab, b, c), (ab, c, ac))]
-    kept = np.concatenate([sources[whole], np.tile(sources[rows], 3)])
-    return np.concatenate([triangles[whole], *parts]), kept

@@ -14,8 +14,10 @@ from scipy.spatial import ConvexHull
 
 from xsafe_ros.errors import ModelError
 from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.geometry.cells import any_hull
 from xsafe_ros.model.geometry.enclosing import enclose
-from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.geometry.pieces import Pieces, Solid
+from xsafe_ros.model.geometry.surface import area_vectors
 from xsafe_ros.model.readers.files import MAX_MESH_BYTES, decode, plain_xml, read_bytes
 
 MAX_EXACT_VERTICES = 150  # a hull with more is replaced by an enclosing one
@@ -33,7 +35,7 @@ Triangles = tuple[np.ndarray, np.ndarray]  # (n, 3) vertices and (t, 3) indices 
 
 def read_vertices(path: Path) -> np.ndarray:
     """The (n, 3) vertices of an STL, OBJ, DAE, PLY or GLB file."""
-    return _read(path)[0]
+    return read_mesh(path)[0]
 
 
 def read_triangles(path: Path, limit: int) -> Triangles:
@@ -50,13 +52,13 @@ def read_triangles(path: Path, limit: int) -> Triangles:
 
 @functools.lru_cache(maxsize=64)
 def _read_version(path: Path, limit: int, *version: int) -> Triangles:
-    vertices, faces = _read(path, limit)
+    vertices, faces = read_mesh(path, limit)
     if not 0 < len(faces) <= limit:
         raise ModelError(f"mesh '{path}' has {len(faces)} triangles, not 1 to {limit}")
     return vertices, faces
 
 
-def _read(path: Path, limit: float = math.inf) -> Triangles:
+def read_mesh(path: Path, limit: float = math.inf) -> Triangles:
     kind = path.suffix.lower().lstrip(".")
     if kind not in ("stl", "obj", "dae", "ply", "glb"):
         raise ModelError(f"mesh '{path}' must be an STL, OBJ, DAE, PLY or GLB file")
@@ -79,7 +81,9 @@ def _read(path: Path, limit: float = math.inf) -> Triangles:
     return vertices, faces
 
 
-def compact_hull(points: np.ndarray) -> Pieces:
+def compact_hull(
+    points: np.ndarray, tolerance: float = HULL_TOLERANCE, most_exact: int = MAX_EXACT_VERTICES
+) -> Pieces:
     """One piece that encloses the points: their hull, or one with fewer vertices round it."""
     size = np.ptp(points, axis=0).max()
     if size > MAX_LINK_SIZE:
@@ -87,14 +91,33 @@ def compact_hull(points: np.ndarray) -> Pieces:
             f"a shape is {size:.0f} m across; if it is in millimetres, scale it by 0.001"
         )
     exact = pieces.hull(points)
-    if len(exact.vertices) <= MAX_EXACT_VERTICES:
+    if len(exact.vertices) <= most_exact:
         return exact
-    fitted = enclose(exact.vertices, HULL_TOLERANCE)
+    fitted = enclose(exact.vertices, tolerance)
     return pieces.hull(fitted) if len(fitted) < len(exact.vertices) else exact
 
 
-def compact_cylinder(radius: float, height: float) -> Pieces:
-    return compact_hull(pieces.cylinder(radius, height).vertices)
+def solid(vertices: np.ndarray, faces: np.ndarray | None = None) -> Solid:
+    """The `compact_hull` of a mesh. One without faces stands for the hull of its vertices."""
+    piece = compact_hull(vertices)
+    if faces is None or not len(faces):
+        vertices, hull = any_hull(vertices)
+        faces = hull.simplices
+    triangles = vertices[faces]
+    if len(faces) <= 2 * MAX_EXACT_VERTICES and _is_surface_of(piece, triangles):
+        return Solid(piece)
+    return Solid(piece, triangles)
+
+
+def _is_surface_of(piece: Pieces, triangles: np.ndarray) -> bool:
+    hull = any_hull(piece.vertices)[1]
+    heights = triangles.mean(axis=1) @ hull.equations[:, :3].T + hull.equations[:, 3]
+    area = np.linalg.norm(area_vectors(triangles), axis=1).sum()
+    return bool(heights.max(axis=1).min() > -1e-4 and area > 0.99 * hull.area)
+
+
+def solid_cylinder(radius: float, height: float) -> Solid:
+    return solid(pieces.cylinder(radius, height).vertices)
 
 
 def write_hull(path: Path, vertices: np.ndarray, comment: str) -> None:

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +47,13 @@ class Pieces:
 
     def grown(self, padding: float) -> "Pieces":
         return Pieces(self.vertices, self.counts, self.radii + padding)
+
+
+class Solid(NamedTuple):
+    """One piece round a shape, with the shape's (t, 3, 3) triangles if the piece is looser."""
+
+    piece: Pieces
+    triangles: np.ndarray | None = None
 
 
 def single(vertices: ArrayLike, radius: float = 0.0) -> Pieces:

@@ -51,8 +51,7 @@ class Surface:
     @cached_property
     def _neighbourhoods(self) -> tuple["_Grid", np.ndarray, np.ndarray]:
         grid = _Grid(self.triangles @ self._frame(-1)[:2].T, self.reach)
-        low, high = self.triangles.min(axis=1), self.triangles.max(axis=1)
-        return grid, low - self.reach, high + self.reach
+        return grid, *_bounds(self.triangles, self.reach)
 
     @cached_property
     def _axes(self) -> np.ndarray:
@@ -80,21 +79,19 @@ class _View:
     """The triangles as seen along one direction."""
 
     def __init__(self, triangles: np.ndarray, frame: np.ndarray) -> None:
-        seen = triangles @ frame.T
+        seen = (triangles.reshape(-1, 3) @ frame.T).reshape(triangles.shape)
         crosses = area_vectors(seen)
         # A ray that grazes a triangle edge-on still meets the neighbours that close the surface.
         facing = np.abs(crosses[:, 2]) > 1e-18
         seen, crosses = seen[facing], crosses[facing]
         edges = np.roll(seen, -1, axis=1) - seen
         inward = edges[..., 1::-1] * (-1, 1) * np.sign(crosses[:, 2, None, None])
-        inward /= np.maximum(np.linalg.norm(inward, axis=2, keepdims=True), 1e-300)
-        offsets = CRACK - (inward * seen[..., :2]).sum(axis=2, keepdims=True)
+        inward /= np.maximum(np.sqrt(_dot(inward, inward)), 1e-300)[..., None]
+        offsets = CRACK - _dot(inward, seen[..., :2])[..., None]
         self._lines = np.concatenate([inward, offsets], axis=2)
         slopes = -crosses[:, :2] / crosses[:, 2:]
-        self._planes = np.column_stack(
-            [slopes, seen[:, 0, 2] - (slopes * seen[:, 0, :2]).sum(axis=1)]
-        )
-        self._lowest, self._highest = seen[..., 2].min(axis=1), seen[..., 2].max(axis=1)
+        self._planes = np.column_stack([slopes, seen[:, 0, 2] - _dot(slopes, seen[:, 0, :2])])
+        self._lowest, self._highest = _bounds(seen[..., 2])
         self._frame, self._grid = frame, _Grid(seen[..., :2], CRACK)
 
     def blocked(self, points: np.ndarray) -> np.ndarray:
@@ -117,17 +114,17 @@ class _Grid:
     """Lists for each square of a plane the (t, 3, 2) triangles whose grown bounds meet it."""
 
     def __init__(self, triangles: np.ndarray, margin: float) -> None:
-        low, high = triangles.min(axis=1) - margin, triangles.max(axis=1) + margin
+        low, high = _bounds(triangles, margin)
         self._origin = low.min(axis=0) if len(low) else np.zeros(2)
         self._extent = high.max(axis=0) - self._origin if len(low) else np.ones(2)
         self._side = int(np.sqrt(len(low))) + 1
         while True:  # long triangles would fill a fine grid
             first = self._squares(low)
             spans = self._squares(high) - first + 1
-            if spans.prod(axis=1).sum() <= 16 * len(low):
+            if spans[:, 0] @ spans[:, 1] <= 16 * len(low):
                 break
             self._side = self._side * 2 // 3
-        face, rank = _expand(spans.prod(axis=1))
+        face, rank = _expand(spans[:, 0] * spans[:, 1])
         rows, columns = np.divmod(rank, spans[face, 1])
         keys = (first[face, 0] + rows) * self._side + first[face, 1] + columns
         self._faces = face[np.argsort(keys)].astype(np.int32)
@@ -145,6 +142,12 @@ class _Grid:
     def _squares(self, points: np.ndarray) -> np.ndarray:
         scaled = (points - self._origin) / self._extent * self._side
         return np.clip(scaled, 0, self._side - 1).astype(np.int64)
+
+
+def _bounds(corners: np.ndarray, margin: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest of each three corners; `min(axis=1)` takes ten times as long."""
+    a, b, c = corners.swapaxes(0, 1)
+    return np.minimum(np.minimum(a, b), c) - margin, np.maximum(np.maximum(a, b), c) + margin
 
 
 def _expand(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,10 +10,13 @@ import numpy as np
 from xsafe_ros.errors import ModelError, suggestion
 from xsafe_ros.model.geometry.meshes import MAX_LINK_SIZE
 from xsafe_ros.model.geometry.pieces import single
-from xsafe_ros.model.pairs import link_groups, scenery_links
+from xsafe_ros.model.limits import check_count
+from xsafe_ros.model.pairs import link_groups, scenery_links, self_pairs
 from xsafe_ros.model.readers import ignoring
+from xsafe_ros.model.readers.bases import mobile_base, standing_on
 from xsafe_ros.model.readers.srdf import Semantics
 from xsafe_ros.model.shapes import WORLD
+from xsafe_ros.model.splitting import with_links_split
 from xsafe_ros.model.tree import Joint, Link, LinkTree, ModelWarning
 
 
@@ -23,14 +26,18 @@ def assemble(
     joints: Sequence[str] | None,
     semantics: Semantics,
     find_overlaps: bool = True,
+    may_drive: bool = True,
 ) -> LinkTree:
     """The robot that filters `joints`, or without them every joint that mimics no other.
 
     Args:
         find_overlaps: False skips the sampling, for a description known to need none.
+        may_drive: Whether a mobile base may count as the origin.
     """
     if any(link.name == WORLD and link.parent >= 0 for link in links):
         raise ModelError(f"only the root link may be named '{WORLD}'")
+    if may_drive and joints is not None and (base := mobile_base(links, joints)) is not None:
+        links = standing_on(links, base)
     moving = {link.joint.name: link.joint for link in links if link.joint}
     links = [replace(k, joint=_resolved(k.joint, moving)) if k.joint else k for k in links]
     robot = LinkTree(name, tuple(links), _filtered_joints(joints, moving))
@@ -42,7 +49,8 @@ def assemble(
     adjacent = ignoring.adjacent_pairs(robot) - semantics.enabled
     ignored = {**dict.fromkeys(adjacent, "adjacent"), **listed}
     robot = replace(robot, ignored_pairs=ignored, ready_pose=_ready_pose(robot, semantics))
-    return _with_overlaps_ignored(robot, semantics) if find_overlaps else robot
+    _check_size(robot)
+    return _with_overlaps_ignored(with_links_split(robot), semantics) if find_overlaps else robot
 
 
 def warn(message: str) -> None:
@@ -96,6 +104,13 @@ def _filtered_joints(names: Sequence[str] | None, moving: Mapping[str, Joint]) -
     return chosen
 
 
+def _check_size(robot: LinkTree) -> None:
+    check_count("filtered joints", robot.dof)
+    counts = [len(link.pieces) for link in robot.links]
+    pairs = sum(counts[a] * counts[b] for a, b in self_pairs(robot))
+    check_count("pairs of collision shapes to check", pairs)
+
+
 def _check_geometry(robot: LinkTree) -> None:
     groups = link_groups(robot)
     if not any(len(k.pieces) and group >= 0 for k, group in zip(robot.links, groups, strict=True)):
@@ -147,8 +162,8 @@ def _with_overlaps_ignored(robot: LinkTree, semantics: Semantics) -> LinkTree:
     tight = sorted(" and ".join(sorted(pair)) for pair in gaps.keys() - overlapping)
     if tight:
         warn(
-            f"these links are never {ignoring.NEAR * 1000:g} mm apart, which can stall the joints "
-            f"between them; disable those that cannot collide in an SRDF: {'; '.join(tight)}"
+            f"these links are never {ignoring.NEAR * 1000:g} mm apart, so they keep a smaller "
+            f"margin, which `xsafe check` lists: {'; '.join(tight)}"
         )
     ignored = {**robot.ignored_pairs, **dict.fromkeys(overlapping, "always overlapping")}
     robot = replace(robot, ignored_pairs=ignored)

@@ -1,7 +1,7 @@
 """Reads a robot out of a compiled MuJoCo model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import mujoco
@@ -10,11 +10,14 @@ import numpy as np
 from xsafe_ros.errors import ModelError
 from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.geometry.enclosing import spread_directions
-from xsafe_ros.model.geometry.meshes import compact_cylinder, compact_hull
-from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.geometry.meshes import solid, solid_cylinder
+from xsafe_ros.model.geometry.pieces import Solid
 from xsafe_ros.model.geometry.poses import pose_matrix
+from xsafe_ros.model.limits import check_count
 from xsafe_ros.model.readers.assembly import assemble, warn
+from xsafe_ros.model.readers.bases import standing_on
 from xsafe_ros.model.readers.srdf import READY_NAMES, Pair, Semantics
+from xsafe_ros.model.readers.ties import Tie, joint_ties, reference
 from xsafe_ros.model.shapes import WORLD
 from xsafe_ros.model.tree import Joint, Link, LinkTree
 
@@ -32,28 +35,41 @@ def read_model(
     joints: Sequence[str] | None = None,
     semantics: Semantics | None = None,
     bodies: np.ndarray | None = None,
+    hulls: bool = True,
 ) -> LinkTree:
-    """See `robot_from_mjmodel`."""
+    """See `robot_from_mjmodel`, and `geom_solid` for `hulls`."""
     names = [WORLD, *(model.body(body).name or f"body{body}" for body in range(1, model.nbody))]
     colliding = colliding_geoms(model)
+    wanted = np.ones(model.nbody, dtype=bool) if bodies is None else np.asarray(bodies, dtype=bool)
+    check_count("moving joints", (wanted[model.jnt_bodyid] & (model.jnt_type != _FREE)).sum())
+    check_count("collision shapes", (wanted[model.geom_bodyid] & colliding).sum())
+    asked = () if joints is None else joints
+    filtered = [index for index in range(model.njnt) if _joint_name(model, index) in asked]
+    ties = joint_ties(model, filtered)
+    # With `bodies`, the rest of the model is a scene in the world's frame, and not in a base's.
+    base = _floating_base(model, filtered) if bodies is None else None
     links: list[Link] = []
     link_of: dict[int, int] = {}
     loose = []
     for body, name in enumerate(names):
-        wanted = bodies is None or bodies[body]
-        if body and not wanted:
+        if body and not wanted[body]:
             continue
-        geoms = np.flatnonzero((model.geom_bodyid == body) & wanted)
-        solid = geoms[colliding[geoms]]
+        geoms = np.flatnonzero((model.geom_bodyid == body) & wanted[body])
+        hard = geoms[colliding[geoms]]
         parent = link_of.get(model.body_parentid[body]) if body else -1
-        if parent is None or _is_loose(model, body):
-            loose += [name] if len(solid) else []
+        if parent is None or (_is_loose(model, body) and body != base):
+            loose += [name] if len(hard) else []
             continue
-        links += _chain(model, body, name, parent, len(links))
-        poses = {geom: _pose(model.geom_pos[geom], model.geom_quat[geom]) for geom in solid}
-        shapes = pieces.join([geom_pieces(model, geom, name).moved(poses[geom]) for geom in solid])
+        links += _chain(model, body, name, parent, len(links), ties)
+        shapes = [
+            (
+                geom_solid(model, geom, name, hulls),
+                _pose(model.geom_pos[geom], model.geom_quat[geom]),
+            )
+            for geom in hard
+        ]
         mass = float(model.body_mass[body])
-        links[-1] = replace(links[-1], pieces=shapes, mass=mass, has_visual=bool(len(geoms)))
+        links[-1] = replace(links[-1].with_shapes(shapes), mass=mass, has_visual=bool(len(geoms)))
         link_of[body] = len(links) - 1
     if len({link.name for link in links}) < len(links):
         raise ModelError("a body has a name that is also made up for another link; rename it")
@@ -61,13 +77,17 @@ def read_model(
         warn(
             f"these bodies move freely and are left out; add them to the scene: {', '.join(loose)}"
         )
+    if base is not None:
+        links = standing_on(links, link_of[base])
     given = semantics or Semantics()
     merged = replace(
         given,
         disabled={**_excluded_pairs(model, names), **given.disabled},
         poses=(*given.poses, *_keyframes(model)),
     )
-    return assemble(model.names.partition(b"\0")[0].decode(), links, joints, merged)
+    return assemble(
+        model.names.partition(b"\0")[0].decode(), links, joints, merged, may_drive=bodies is None
+    )
 
 
 def colliding_geoms(model: mujoco.MjModel) -> np.ndarray:
@@ -86,13 +106,23 @@ def _is_loose(model: mujoco.MjModel, body: int) -> bool:
     return free or model.body_mocapid[body] >= 0
 
 
-def _chain(model: mujoco.MjModel, body: int, name: str, parent: int, first: int) -> list[Link]:
+def _floating_base(model: mujoco.MjModel, filtered: Sequence[int]) -> int | None:
+    """The free body that carries all the filtered joints, or with none named all the joints."""
+    joints = filtered or np.flatnonzero(np.isin(model.jnt_type, (_HINGE, _SLIDE)))
+    roots = set(model.body_rootid[model.jnt_bodyid[joints]].tolist())
+    free = model.jnt_bodyid[model.jnt_type == _FREE].tolist()
+    return roots.pop() if len(roots) == 1 and roots <= set(free) else None
+
+
+def _chain(
+    model: mujoco.MjModel, body: int, name: str, parent: int, first: int, ties: Mapping[int, Tie]
+) -> list[Link]:
     """A link at the anchor of each of the body's joints. The last link has the body's own frame."""
     origin = _pose(model.body_pos[body], model.body_quat[body])
     chain: list[Link] = []
-    for index in _body_joints(model, body):
-        joint, anchor = _joint(model, index), model.jnt_pos[index]
-        unmoved = replace(joint, multiplier=1.0, offset=0.0).motion(-_reference(model, index))
+    for index in () if _is_loose(model, body) else _body_joints(model, body):
+        joint, anchor = _joint(model, index, ties.get(index)), model.jnt_pos[index]
+        unmoved = replace(joint, multiplier=1.0, offset=0.0).motion(-reference(model, index))
         origin = origin @ pose_matrix(anchor) @ unmoved
         chain.append(Link(f"{name}:{joint.name}", parent, origin, joint))
         origin, parent = pose_matrix(-anchor), first + len(chain) - 1
@@ -105,12 +135,7 @@ def _joint_name(model: mujoco.MjModel, index: int) -> str:
     return model.joint(index).name or f"joint#{index}"
 
 
-def _reference(model: mujoco.MjModel, joint: int) -> float:
-    """The joint's position when its body is where the model draws it."""
-    return float(model.qpos0[model.jnt_qposadr[joint]])
-
-
-def _joint(model: mujoco.MjModel, index: int) -> Joint:
+def _joint(model: mujoco.MjModel, index: int, tie: Tie | None) -> Joint:
     name = _joint_name(model, index)
     if model.jnt_type[index] not in (_HINGE, _SLIDE):
         raise ModelError(f"joint '{name}' is a ball joint; only hinges and slides are supported")
@@ -125,42 +150,35 @@ def _joint(model: mujoco.MjModel, index: int) -> Joint:
         prismatic=bool(model.jnt_type[index] == _SLIDE),
         effort=float(effort),
     )
-    ties = (model.eq_type == int(mujoco.mjtEq.mjEQ_JOINT)) & (model.eq_active0 != 0)
-    for tie in np.flatnonzero(ties & (model.eq_obj1id == index) & (model.eq_obj2id >= 0)):
-        constant, slope, *higher = model.eq_data[tie, :5].tolist()
-        if not any(higher):  # a joint that is tied otherwise counts as moving on its own
-            driver = model.eq_obj2id[tie]
-            offset = _reference(model, index) + constant - slope * _reference(model, driver)
-            return replace(
-                joint, driver=_joint_name(model, driver), multiplier=slope, offset=offset
-            )
-    return joint
+    if tie is None:
+        return joint
+    driver = _joint_name(model, tie.leader)
+    return replace(joint, driver=driver, multiplier=tie.multiplier, offset=tie.offset)
 
 
-def geom_pieces(model: mujoco.MjModel, geom: int, body: str) -> Pieces:
-    """Convex pieces that enclose a geom, in its own frame."""
+def geom_solid(model: mujoco.MjModel, geom: int, body: str, hulls: bool = True) -> Solid:
+    """A geom in its own frame. With `hulls`, a mesh is its hull, as it is to MuJoCo's contacts."""
     kind, size = mujoco.mjtGeom(model.geom_type[geom]), model.geom_size[geom]
     if kind == _GEOM.mjGEOM_SPHERE:
-        local = pieces.sphere(size[0])
-    elif kind == _GEOM.mjGEOM_CAPSULE:
-        local = pieces.capsule(size[0], 2 * size[1])
-    elif kind == _GEOM.mjGEOM_CYLINDER:
-        local = compact_cylinder(size[0], 2 * size[1])
-    elif kind == _GEOM.mjGEOM_BOX:
-        local = pieces.box(2 * size)
-    elif kind == _GEOM.mjGEOM_ELLIPSOID:
-        local = compact_hull(spread_directions(_ELLIPSOID_VERTICES) * _ELLIPSOID_GROWTH * size)
-    elif kind == _GEOM.mjGEOM_PLANE:
-        local = pieces.box(_PLANE_SLAB).moved(pose_matrix((0, 0, -_PLANE_SLAB[2] / 2)))
-    elif kind == _GEOM.mjGEOM_MESH:
+        return Solid(pieces.sphere(size[0]))
+    if kind == _GEOM.mjGEOM_CAPSULE:
+        return Solid(pieces.capsule(size[0], 2 * size[1]))
+    if kind == _GEOM.mjGEOM_CYLINDER:
+        return solid_cylinder(size[0], 2 * size[1])
+    if kind == _GEOM.mjGEOM_BOX:
+        return Solid(pieces.box(2 * size))
+    if kind == _GEOM.mjGEOM_ELLIPSOID:
+        return solid(spread_directions(_ELLIPSOID_VERTICES) * _ELLIPSOID_GROWTH * size)
+    if kind == _GEOM.mjGEOM_PLANE:
+        return Solid(pieces.box(_PLANE_SLAB).moved(pose_matrix((0, 0, -_PLANE_SLAB[2] / 2))))
+    if kind == _GEOM.mjGEOM_MESH:
         mesh = model.geom_dataid[geom]
         vertices = model.mesh_vert[model.mesh_vertadr[mesh] :][: model.mesh_vertnum[mesh]]
-        local = compact_hull(vertices.astype(float))
-    else:
-        warn(f"a height field or distance field of '{body}' counts as its bounding box")
-        centre, half = model.geom_aabb[geom].reshape(2, 3)
-        local = pieces.box(2 * half).moved(pose_matrix(centre))
-    return local
+        faces = model.mesh_face[model.mesh_faceadr[mesh] :][: model.mesh_facenum[mesh]]
+        return solid(vertices.astype(float), None if hulls else faces)
+    warn(f"a height field or distance field of '{body}' counts as its bounding box")
+    centre, half = model.geom_aabb[geom].reshape(2, 3)
+    return Solid(pieces.box(2 * half).moved(pose_matrix(centre)))
 
 
 def _excluded_pairs(model: mujoco.MjModel, names: list[str]) -> dict[Pair, str]:
@@ -176,7 +194,7 @@ def _excluded_pairs(model: mujoco.MjModel, names: list[str]) -> dict[Pair, str]:
 
 
 def _keyframes(model: mujoco.MjModel) -> list[dict[str, float]]:
-    keys = {model.key(index).name: model.key_qpos[index] for index in range(model.nkey)}
+    keys = {model.key(index).name.lower(): model.key_qpos[index] for index in range(model.nkey)}
     addresses = {_joint_name(model, j): model.jnt_qposadr[j] for j in range(model.njnt)}
     return [
         {joint: float(keys[name][address]) for joint, address in addresses.items()}

@@ -4,8 +4,7 @@ import codecs
 import math
 import os
 import re
-import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from urllib.parse import unquote
@@ -15,6 +14,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from xsafe_ros.errors import ModelError
+from xsafe_ros.model.readers.packages import find_package
 from xsafe_ros.model.resources import PACKAGE, data_path
 
 MAX_XML_BYTES = 16 * 2**20
@@ -140,43 +140,8 @@ class Locator:
         if name == PACKAGE:
             return data_path("urdf").parent
         if name not in self._packages:
-            found = next(filter(os.path.isdir, self._package_candidates(name)), None)
+            found = find_package(name, self.folder, self._package_paths)
             if found is None:
                 raise ModelError(f"cannot find package '{name}'; add its folder to package_paths")
             self._packages[name] = found
         return self._packages[name]
-
-    def _package_candidates(self, name: str) -> Iterator[Path]:
-        for folder in self._package_paths:
-            yield from _packages_near(folder, name)
-            yield folder / "share" / name
-        ancestors = (self.folder, *self.folder.parents)
-        yield from (folder for folder in ancestors if _is_package(folder, name))
-        yield from (prefix / "share" / name for prefix in _search_path("AMENT_PREFIX_PATH"))
-        for folder in (*_search_path("ROS_PACKAGE_PATH"), *ancestors):
-            yield from _packages_near(folder, name)
-        # Descriptions that pip installed: inside a Python package, or in a prefix of their own.
-        for folder in (Path(entry) for entry in sys.path if os.path.isabs(entry)):
-            yield from (folder / name, folder / "cmeel.prefix" / "share" / name)
-        yield Path(sys.prefix, "share", name)
-
-
-def _packages_near(folder: Path, name: str) -> Iterator[Path]:
-    if _is_package(folder, name, by_manifest_only=True):
-        yield folder
-    yield folder / name
-    if folder.name == name:
-        yield folder
-
-
-def _is_package(folder: Path, name: str, by_manifest_only: bool = False) -> bool:
-    """A checkout's folder is often named otherwise than the package, so the manifest decides."""
-    manifest = folder / "package.xml"
-    if not os.path.isfile(manifest):
-        return folder.name == name and not by_manifest_only
-    pattern = rf"<name>\s*{re.escape(name)}\s*</name>"
-    return bool(re.search(pattern, decode(read_bytes(manifest, MAX_XML_BYTES), "replace")))
-
-
-def _search_path(variable: str) -> list[Path]:
-    return [Path(entry) for entry in os.environ.get(variable, "").split(os.pathsep) if entry]

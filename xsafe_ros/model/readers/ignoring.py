@@ -3,19 +3,19 @@
 That a pair did not collide in any sample proves nothing, so it is never a reason to ignore one.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from xsafe_ros.model.nearness import link_gaps, sample_frames
+from xsafe_ros.model.pairs import self_pairs
 from xsafe_ros.model.readers.srdf import Pair
 from xsafe_ros.model.shapes import WORLD
 from xsafe_ros.model.tree import LinkTree
 
 NEAR = 0.005  # m; the filter's default margin
-TOUCHING = 1e-6  # m; the precision of MuJoCo's distances
+TOUCHING = 1e-6  # m
 SAMPLES = 1000
-_AT_LIMIT_SHARE = 0.1  # of the range, beyond each limit, whose samples land on that limit
 
 
 def adjacent_pairs(robot: LinkTree) -> set[Pair]:
@@ -49,30 +49,13 @@ def adjacent_pairs(robot: LinkTree) -> set[Pair]:
 
 def lasting_gaps(robot: LinkTree) -> dict[Pair, float]:
     """The checked pairs that are within NEAR in every sampled pose, each with its widest gap."""
-    from xsafe_ros.model.twin import Twin  # the packaged robot loads without MuJoCo
-
-    joints = [robot.joints[name] for name in (*robot.joint_names, *robot.other_joint_names)]
-    lower = np.array([joint.lower if joint.lower > -math.inf else -math.pi for joint in joints])
-    upper = np.array([joint.upper if joint.upper < math.inf else math.pi for joint in joints])
-    shares = np.random.default_rng(0).uniform(
-        -_AT_LIMIT_SHARE, 1 + _AT_LIMIT_SHARE, (SAMPLES, len(joints))
-    )
-    twin = Twin(robot, margin=NEAR)
-    widest: dict[Pair, float] | None = None
-    for sample in lower + shares.clip(0, 1) * (upper - lower):
-        others = dict(zip(robot.other_joint_names, sample[robot.dof :], strict=True))
-        twin.set_configuration(sample[: robot.dof], others)
-        gaps = twin.close_pairs()
-        previous = gaps if widest is None else widest
-        widest = {pair: max(gap, gaps[pair]) for pair, gap in previous.items() if pair in gaps}
-        if not widest:
-            break
-    return widest or {}
+    pairs, frames = self_pairs(robot), sample_frames(robot, SAMPLES)
+    widest: dict[tuple[int, int], float] = dict.fromkeys(pairs, 0.0)
+    for batch in np.split(frames, (4, 40)):
+        gaps = link_gaps(robot, batch, list(widest), NEAR).max(axis=1).tolist()
+        widest = {p: max(widest[p], gap) for p, gap in zip(widest, gaps, strict=True) if gap < NEAR}
+    return {frozenset(robot.links[at].name for at in pair): gap for pair, gap in widest.items()}
 
 
 def collides(robot: LinkTree, q: Sequence[float]) -> bool:
-    from xsafe_ros.model.twin import Twin
-
-    twin = Twin(robot)
-    twin.set_configuration(q)
-    return bool(twin.close_pairs())
+    return not link_gaps(robot, robot.link_poses(q)[None], self_pairs(robot), NEAR).all()

@@ -83,7 +83,8 @@ def _build(
     if root.tag == "mujoco":
         from xsafe_ros.model.readers import compiled, mjcf
 
-        return compiled.read_model(mjcf.compile_xml(root, locator.folder), joints, semantics)
+        model = mjcf.compile_xml(root, locator.folder)
+        return compiled.read_model(model, joints, semantics, hulls=False)
     raise ModelError(f"the root is <{root.tag}>, but URDF has <robot> and MJCF has <mujoco>")
 
 

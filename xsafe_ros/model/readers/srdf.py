@@ -58,10 +58,12 @@ def read_semantics(root: Element) -> Semantics:
 
 
 def _pose(root: Element, name: str) -> dict[str, float]:
-    """The states of that name in all groups, less any joint with several degrees of freedom."""
+    """The states of that name, in any case and group, less joints with several positions."""
     return {
         attribute(entry, "name"): number(entry, "value")
-        for entry in root.findall(f"group_state[@name='{name}']/joint")
+        for state in root.findall("group_state")
+        if state.get("name", "").strip().lower() == name
+        for entry in state.findall("joint")
         if len(entry.get("value", "").split()) <= 1
     }
 

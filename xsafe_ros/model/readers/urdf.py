@@ -11,14 +11,16 @@ import numpy as np
 
 from xsafe_ros.errors import ModelError, suggestion
 from xsafe_ros.model.geometry import pieces
-from xsafe_ros.model.geometry.meshes import compact_cylinder, compact_hull, read_vertices
-from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.geometry.meshes import read_mesh, solid, solid_cylinder
+from xsafe_ros.model.geometry.pieces import Solid
 from xsafe_ros.model.geometry.poses import pose_matrix, turn_about
+from xsafe_ros.model.limits import check_count
 from xsafe_ros.model.readers.assembly import warn
+from xsafe_ros.model.readers.bases import standing_on
 from xsafe_ros.model.readers.files import Locator, attribute, number, numbers
 from xsafe_ros.model.tree import Joint, Link
 
-MAX_LINKS = 1000
+_BASE_JOINTS = ("floating", "planar")
 _X, _Y, _Z = np.eye(3)
 _CHILDREN = {  # besides <origin>: what makes a shape, and what else vendors put there
     "link": {"collision", "visual", "inertial", "contact", "material", "gazebo", "sensor"},
@@ -30,8 +32,11 @@ _ORIGIN_ATTRIBUTES = {"xyz", "rpy", "quat_xyzw"}
 def read_links(root: Element, locator: Locator) -> list[Link]:
     """The links of a `<robot>`, parents first. A mimic joint names the joint that it follows."""
     elements = _by_name(root, "link")
-    if not 0 < len(elements) <= MAX_LINKS:
-        raise ModelError(f"a robot has 1 to {MAX_LINKS} links, not {len(elements)}")
+    if not elements:
+        raise ModelError("the robot has no link")
+    check_count("links", len(elements))
+    check_count("moving joints", sum(j.get("type") != "fixed" for j in root.findall("joint")))
+    check_count("collision shapes", len(root.findall("link/collision/geometry")))
     _warn_of_slips(root)
     joints = _joints_by_child(root, elements)
     children: dict[str | None, list[str]] = {}
@@ -42,13 +47,14 @@ def read_links(root: Element, locator: Locator) -> list[Link]:
     if len(roots) != 1:
         raise ModelError(f"exactly one link must have no parent joint, but these do: {roots}")
 
+    base = _floating_base(roots[0], joints, children)
     links: list[Link] = []
     pending = [(roots[0], -1)]
     while pending:
         name, parent = pending.pop()
         pending += [(child, len(links)) for child in reversed(children.get(name, []))]
         link = Link(name, parent, np.eye(4))
-        if name in joints:
+        if name in joints and name != base:
             with _inside(joints[name]):
                 link = replace(link, origin=_origin(joints[name]), joint=_joint(joints[name]))
         with _inside(elements[name]):
@@ -56,7 +62,18 @@ def read_links(root: Element, locator: Locator) -> list[Link]:
     if len(links) < len(elements):
         loop = sorted(set(elements) - {link.name for link in links})
         raise ModelError(f"the joints of these links form a loop: {loop}")
-    return links
+    return links if base is None else standing_on(links, [k.name for k in links].index(base))
+
+
+def _floating_base(
+    root: str, joints: dict[str, Element], children: dict[str | None, list[str]]
+) -> str | None:
+    """The link behind a floating or planar joint, if that is the first joint on every branch."""
+    first, pending = [], [root]
+    while pending:
+        for child in children.get(pending.pop(), []):
+            (pending if joints[child].get("type") == "fixed" else first).append(child)
+    return first[0] if len(first) == 1 and joints[first[0]].get("type") in _BASE_JOINTS else None
 
 
 def _warn_of_slips(root: Element) -> None:
@@ -144,7 +161,10 @@ def _joint(element: Element) -> Joint | None:
     if kind == "fixed":
         return None
     if kind not in ("revolute", "continuous", "prismatic"):
-        raise ModelError(f"type must be revolute, continuous, prismatic or fixed, not '{kind}'")
+        raise ModelError(
+            f"type must be revolute, continuous, prismatic or fixed, not '{kind}'"
+            + ("; only the base of the whole robot may be that" if kind in _BASE_JOINTS else "")
+        )
     axis, mimic = element.find("axis"), element.find("mimic")
     lower, upper = (-math.inf, math.inf) if kind == "continuous" else _range(element)
     joint = Joint(
@@ -182,35 +202,35 @@ def _rating(joint: Element, name: str) -> float:
 
 def _with_body(link: Link, element: Element, locator: Locator) -> Link:
     parts = [
-        _geometry(geometry, locator).moved(_origin(collision))
+        (_geometry(geometry, locator), _origin(collision))
         for collision in element.findall("collision")
         for geometry in collision.findall("geometry") or [_child(collision, "geometry")]
     ]
     mass = element.find("inertial/mass")
     kilograms = 0.0 if mass is None else max(number(mass, "value", "0"), 0.0)
     has_visual = element.find("visual") is not None
-    return replace(link, pieces=pieces.join(parts), mass=kilograms, has_visual=has_visual)
+    return replace(link.with_shapes(parts), mass=kilograms, has_visual=has_visual)
 
 
-def _geometry(geometry: Element, locator: Locator) -> Pieces:
+def _geometry(geometry: Element, locator: Locator) -> Solid:
     if len(geometry) != 1:
         raise ModelError(f"a <geometry> holds one shape, not {len(geometry)}")
     shape = geometry[0]
     kind = shape.tag.rpartition("}")[2]  # Drake writes its capsule in a namespace
     if kind == "mesh":
-        vertices = read_vertices(locator.file(attribute(shape, "filename")))
+        vertices, faces = read_mesh(locator.file(attribute(shape, "filename")))
         count = 1 if len(shape.get("scale", "").split()) == 1 else 3
         scale = numbers(shape, "scale", count, "1 1 1")
         if not scale.all():
             raise ModelError("a mesh's scale must not be zero")
-        return compact_hull(vertices * scale)
+        return solid(vertices * scale, faces)
     if kind == "box":
-        return pieces.box(_lengths(shape, "size", 3))
+        return Solid(pieces.box(_lengths(shape, "size", 3)))
     if kind == "sphere":
-        return pieces.sphere(_lengths(shape, "radius")[0])
+        return Solid(pieces.sphere(_lengths(shape, "radius")[0]))
     if kind in ("cylinder", "capsule"):
-        build = compact_cylinder if kind == "cylinder" else pieces.capsule
-        return build(_lengths(shape, "radius")[0], _lengths(shape, "length")[0])
+        size = _lengths(shape, "radius")[0], _lengths(shape, "length")[0]
+        return solid_cylinder(*size) if kind == "cylinder" else Solid(pieces.capsule(*size))
     raise ModelError(f"<{kind}> is no box, sphere, cylinder, capsule or mesh")
 
 

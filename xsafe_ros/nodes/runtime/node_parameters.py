@@ -12,6 +12,7 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
+from xsafe_ros.control.configuration.parameter_file import check_group_sizes
 from xsafe_ros.errors import ParameterError, XSafeError, suggestion
 from xsafe_ros.nodes.runtime.rclpy_private import overrides
 from xsafe_ros.parameters import Parameter, Settings, SettingsT
@@ -40,6 +41,11 @@ class NodeParameters:
         self._grouped: list[str] = []
         self._problems: dict[str, str] = {}
         self._given = overrides(node)
+        try:
+            check_group_sizes(self._given)
+        except ParameterError as error:  # declaring them all would take minutes
+            self._problems["."] = str(error)
+            self._given = {n: v for n, v in self._given.items() if "." not in n}
         for name, value in self._given.items():
             if name.partition(".")[0] in groups:
                 self._declare_grouped(name, value)

@@ -9,13 +9,20 @@ from pathlib import Path
 
 import yaml
 
-from xsafe_ros.control.configuration.parameter_file import corrected_text, file_bytes
+from xsafe_ros.control.configuration.parameter_file import (
+    check_object_count,
+    corrected_text,
+    file_bytes,
+    obstacle_count,
+)
 from xsafe_ros.errors import ParameterError
 
 
 def with_readable_files(args: Sequence[str], folder: Path) -> list[str]:
     """The command line, with each `--params-file` that needs it replaced by a copy in `folder`."""
     result = list(args)
+    texts = [*args, *(file_bytes(path).decode(errors="replace") for _, path in _files(args))]
+    check_object_count(sum(map(obstacle_count, texts)), "the arguments and parameter files have")
     for index, path in _files(args):
         original = file_bytes(path)
         corrected = corrected_text(original, path).encode()

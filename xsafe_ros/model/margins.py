@@ -1,0 +1,58 @@
+"""The margin that two links can keep, when they are built to stand near each other.
+
+A pair may get no closer once it is inside its margin, so a margin wider than the gap that the
+designer left would freeze the joints between the two. No pair is dropped here, and every margin
+stays positive: the proof keeps such links apart all the same.
+"""
+
+import weakref
+
+import numpy as np
+
+from xsafe_ros.model.nearness import link_gaps, sample_frames
+from xsafe_ros.model.pairs import self_pairs
+from xsafe_ros.model.tree import LinkTree
+
+POSES = 400
+HORIZON = 0.12  # m; a pair that is mostly further apart keeps whatever margin is asked for
+SHARE = 0.85  # of a gap that becomes the margin; the rest is room to move in
+LOST_POSES = 0.25  # the most of a pair's free poses that its margin may forbid
+HOUSED = 0.03  # m; links that never touch, and never part further, may use their whole range
+_FIRST_POSES = 32
+_LEAST_OF_USUAL = 0.2  # of the median gap; links that come nearer than this do as good as collide
+
+Margins = dict[frozenset[str], float]
+
+_known: "weakref.WeakKeyDictionary[LinkTree, Margins]" = weakref.WeakKeyDictionary()
+
+
+def reduced_margins(robot: LinkTree, wanted: float) -> Margins:
+    """The checked pairs of links that cannot keep `wanted`, each with the margin that it can.
+
+    Only the first call for a robot samples its poses.
+    """
+    if robot not in _known:
+        _known[robot] = _widest_margins(robot)
+    return {pair: margin for pair, margin in _known[robot].items() if margin < wanted}
+
+
+def _widest_margins(robot: LinkTree) -> Margins:
+    pairs, frames = self_pairs(robot), sample_frames(robot, POSES)
+    first = link_gaps(robot, frames[:_FIRST_POSES], pairs, HORIZON)
+    pairs = [pair for pair, gaps in zip(pairs, first, strict=True) if _may_stand_near(gaps)]
+    margins = {}
+    for pair, gaps in zip(pairs, link_gaps(robot, frames, pairs, HORIZON), strict=True):
+        if gaps.any() and (gap := _usable_gap(gaps)) < HORIZON:
+            margins[frozenset(robot.links[at].name for at in pair)] = SHARE * gap
+    return margins
+
+
+def _may_stand_near(gaps: np.ndarray) -> bool:
+    free = gaps[gaps > 0]
+    return bool((free < HORIZON).sum() >= LOST_POSES / 2 * len(free))
+
+
+def _usable_gap(gaps: np.ndarray) -> float:
+    if gaps.min() > 0 and gaps.max() < HOUSED:
+        return float(max(gaps.min(), _LEAST_OF_USUAL * np.median(gaps)))
+    return float(np.quantile(gaps[gaps > 0], LOST_POSES))
