@@ -9,7 +9,11 @@ from typing import Any, NamedTuple
 
 from xsafe_ros.control.configuration import Configuration, settings_from
 from xsafe_ros.control.configuration.fixed_scene import GROUPS
-from xsafe_ros.control.configuration.parameter_file import find_file, read_parameters
+from xsafe_ros.control.configuration.parameter_file import (
+    find_file,
+    packaged_files,
+    read_parameters,
+)
 from xsafe_ros.errors import ParameterError, XSafeError
 from xsafe_ros.model.robot import ModelWarning
 from xsafe_ros.nodes.filter.settings import TopicSettings
@@ -23,6 +27,16 @@ class Loaded(NamedTuple):
     source: str
     configuration: Configuration
     remarks: list[str]
+
+
+def add_parameter_file(parser: argparse.ArgumentParser) -> None:
+    packaged = ", ".join(sorted(packaged_files()))
+    parser.add_argument(
+        "params",
+        nargs="?",
+        default=DEFAULT_FILE,
+        help=f"a parameter file, or a packaged one: {packaged} (default: {DEFAULT_FILE})",
+    )
 
 
 def add_overrides(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ import weakref
 import numpy as np
 
 from xsafe_ros.model.nearness import link_gaps, sample_frames
-from xsafe_ros.model.pairs import self_pairs
+from xsafe_ros.model.pairs import scenery_links, self_pairs
 from xsafe_ros.model.tree import LinkTree
 
 POSES = 400
@@ -34,6 +34,16 @@ def reduced_margins(robot: LinkTree, wanted: float) -> Margins:
     if robot not in _known:
         _known[robot] = _widest_margins(robot)
     return {pair: margin for pair, margin in _known[robot].items() if margin < wanted}
+
+
+def link_margins(robot: LinkTree, margin: float, self_margin: float) -> np.ndarray:
+    """The (links, links) margins. Scenery is no part of the robot, so keeps `margin` from it."""
+    own = ~np.isin(list(robot.link_index), list(scenery_links(robot)))
+    margins = np.where(own[:, None] & own, self_margin, margin)
+    for pair, kept in reduced_margins(robot, max(margin, self_margin)).items():
+        a, b = (robot.link_index[name] for name in pair)
+        margins[a, b] = margins[b, a] = min(margins[a, b], kept)
+    return margins
 
 
 def _widest_margins(robot: LinkTree) -> Margins:

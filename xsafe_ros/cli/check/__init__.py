@@ -5,8 +5,10 @@ import math
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from xsafe_ros.cli import options
-from xsafe_ros.cli.check import offline, rate
+from xsafe_ros.cli.check import mobility, offline, rate
 from xsafe_ros.cli.check.report import Section, render
 from xsafe_ros.errors import InputError, XSafeError
 
@@ -15,12 +17,7 @@ _LISTENING = (0.1, 600.0)  # s
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "params",
-        nargs="?",
-        default=options.DEFAULT_FILE,
-        help="a parameter file, or a packaged one: xarm7 (the default), panda or aloha",
-    )
+    options.add_parameter_file(parser)
     options.add_overrides(parser)
     add("--pose", nargs="+", metavar="Q", help="positions of the filtered joints to measure at")
     add("--live", action="store_true", help="listen to the running graph instead")
@@ -43,14 +40,18 @@ def _offline(loaded: options.Loaded, pose: list[float] | None) -> list[Section]:
     setup = loaded.configuration
     start = offline.chosen_pose(setup.robot, pose)
     controller = setup.controller()  # refuses whatever the node would refuse
+    free = start if pose else mobility.free_start(controller.guard, start)
+    moved = not np.array_equal(free, start)
+    title = f"Travel of each joint from {offline.vector(free) if moved else 'that pose'}"
     return [
         offline.joints(setup),
         offline.links(setup, loaded.remarks),
         offline.pairs(setup),
         offline.obstacles(setup),
         offline.clearance(controller.guard, start, is_given=pose is not None),
+        mobility.travels(controller.guard, free, title),
         offline.guarantee(setup),
-        rate.verdict(rate.measure(setup, start), setup.control.rate),
+        rate.verdict(rate.measure(setup, free), setup.control.rate),
     ]
 
 

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xsafe_ros.cli.check.mobility import assumed_positions
 from xsafe_ros.cli.check.report import UNGUARDED, Section, columns, counted
 from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.limits import StepLimits, stopping_span
 from xsafe_ros.errors import InputError
 from xsafe_ros.model.geometry.pieces import Pieces
+from xsafe_ros.model.margins import link_margins, reduced_margins
 from xsafe_ros.model.pairs import link_groups, link_shape_pairs, self_pairs, shape_pairs
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.safeguard.filter import SafetyFilter
@@ -95,6 +97,12 @@ def pairs(setup: Configuration) -> Section:
         for rule in setup.rules
         if rule.may_touch
     ]
+    margins = link_margins(robot, *setup.safeguard.margins)
+    for pair, kept in reduced_margins(robot, max(setup.safeguard.margins)).items():
+        if margins[tuple(robot.link_index[name] for name in pair)] == kept:
+            lines.append(
+                f"Built near, so kept {kept * 1000:.1f} mm apart: {'+'.join(sorted(pair))}"
+            )
     return Section("Pairs", [checked, *lines])
 
 
@@ -104,8 +112,8 @@ def obstacles(setup: Configuration) -> Section:
         low = high = "-"
         if len(pieces := shape.pieces):
             radii = np.repeat(pieces.radii, pieces.counts)[:, None]
-            low = _vector((pieces.vertices - radii).min(axis=0))
-            high = _vector((pieces.vertices + radii).max(axis=0))
+            low = vector((pieces.vertices - radii).min(axis=0))
+            high = vector((pieces.vertices + radii).max(axis=0))
         rows.append((shape.name, type(shape).__name__.lower(), shape.frame, low, high))
     return Section("Fixed obstacles", columns(rows) if setup.fixed else ["None, not even a table"])
 
@@ -121,30 +129,35 @@ def chosen_pose(robot: Robot, given: Sequence[float] | None) -> np.ndarray:
 
 def clearance(guard: SafetyFilter, pose: np.ndarray, is_given: bool) -> Section:
     """A pose that the user did not ask about can only earn a warning."""
-    robot, margin = guard.robot, guard.settings.margin
+    robot = guard.robot
     name = "given pose" if is_given else "ready pose" if robot.ready_pose else "pose nearest zero"
-    section = Section(f"Clearance at the {name}", [f"Pose: {_vector(pose)}"])
+    section = Section(f"Clearance at the {name}", [f"Pose: {vector(pose)}"])
     findings = section.faults if is_given else section.warnings
     for joint, value, low, high in zip(
         robot.joint_names, pose, robot.lower, robot.upper, strict=True
     ):
         if not low <= value <= high:
             findings.append(f"'{joint}' is {value:g}, outside its range of {low:.3f} to {high:.3f}")
-    distance, pair = guard.clearance(pose)
+    assumed = assumed_positions(robot)
+    distance, pair = guard.clearance(pose, assumed)
     if pair is None:
         section.lines.append("No pair is checked")
         section.faults.append("no pair is checked, so the filter guards nothing but joint limits")
         return section
     names = " and ".join(pair)
     section.lines.append(f"{distance * 1000:.1f} mm, between {names}")
-    if robot.other_joint_names:
-        section.lines.append("Unfiltered joints count as anywhere in their range")
+    if assumed:
+        section.lines.append(f"Taken to be as near zero as they go: {', '.join(assumed)}")
+    if len(assumed) < len(robot.other_joint_names):
+        which = "The other unfiltered" if assumed else "Unfiltered"
+        section.lines.append(f"{which} joints count as anywhere in their range")
     if distance < 0:
         findings.append(f"at the {name}, {names} overlap by {-distance * 1000:.1f} mm")
-    elif distance < margin:
+    elif intruder := guard.intruder(pose, assumed):
         findings.append(
-            f"at the {name}, {names} are {distance * 1000:.1f} mm apart, inside the margin of "
-            f"{margin * 1000:g} mm; from there the arm can only move away"
+            f"at the {name}, {' and '.join(intruder.pair)} are {intruder.distance * 1000:.1f} mm "
+            f"apart, inside the margin of {intruder.margin * 1000:.3g} mm; from there the arm can "
+            "only move away"
         )
     return section
 
@@ -163,7 +176,8 @@ def guarantee(setup: Configuration) -> Section:
         "Guarantee",
         [
             f"Along every commanded step, each checked pair stays {safeguard.margin * 1000:g} mm "
-            "apart. One that starts closer gets no closer.",
+            f"apart, and the robot's own links {safeguard.margins[1] * 1000:g} mm, but for those "
+            "that are built near. One that starts closer gets no closer.",
             f"A passed polytope has at most {safeguard.epsilon * 100:g}% of its volume in "
             f"collision, with {(1 - safeguard.delta) * 100:.9g}% confidence: {test.samples} "
             f"samples a round, of which {test.allowed_hits[0]} may hit in round 1 and "
@@ -188,5 +202,5 @@ def _shapes(pieces: Pieces) -> str:
     return text + (f" ({len(pieces.vertices)} vertices)" if "hull" in kinds else "")
 
 
-def _vector(values: np.ndarray) -> str:
+def vector(values: np.ndarray) -> str:
     return " ".join(f"{value:g}" for value in values.round(3) + 0.0)

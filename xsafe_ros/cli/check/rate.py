@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xsafe_ros.cli.check.mobility import assumed_positions
 from xsafe_ros.cli.check.report import Section
 from xsafe_ros.control.causes import Key
 from xsafe_ros.control.configuration import Configuration
@@ -32,18 +33,25 @@ class Timing(NamedTuple):
     interventions: int
 
 
+def unhindered(setup: Configuration) -> Controller:
+    """A control loop that commands the arm, and waits for no scene and no further target."""
+    controller = Configuration.of(setup.robot, {**setup.values, **_UNHINDERED}).controller()
+    controller.scene.update(0.0, [SceneMessage((), 0.0)])
+    return controller
+
+
 def measure(setup: Configuration, start: np.ndarray) -> Timing:
     """Push the arm at whatever lies in random directions, as those ticks cost the most.
 
     CPU time leaves out the waits for a busy machine, which come and go.
     """
-    controller = Configuration.of(setup.robot, {**setup.values, **_UNHINDERED}).controller()
-    controller.scene.update(0.0, [SceneMessage((), 0.0)])
+    controller, others = unhindered(setup), assumed_positions(setup.robot)
     robot, random = setup.robot, np.random.default_rng(0)
     start = start.clip(robot.lower, robot.upper)
     low, high = np.maximum(robot.lower, start - math.pi), np.minimum(robot.upper, start + math.pi)
     goals = random.uniform(low, high, (10 * _PUSHES, robot.dof))
-    ways = sorted(((controller.guard.free_fraction(start, g), at) for at, g in enumerate(goals)))
+    frees = (controller.guard.free_fraction(start, goal, others) for goal in goals)
+    ways = sorted((free, at) for at, free in enumerate(frees))
     times: list[float] = []
     interventions = 0
     for free, at in ways[:_PUSHES]:
@@ -76,12 +84,13 @@ def verdict(timing: Timing, rate: float) -> Section:
 def _push(controller: Controller, q: np.ndarray, goal: np.ndarray, times: list[float]) -> int:
     """Add each tick's time to `times`, and count the interventions."""
     robot, period = controller.guard.robot, 1 / controller.settings.rate
+    others = assumed_positions(robot)
     controller.reset()
     controller.receive_target(len(times) * period, checked_target(robot, None, [goal.tolist()]))
     interventions = 0
     for _ in range(_TICKS):
         now = len(times) * period
-        controller.receive_joint_state(now, robot.joint_names, q.tolist())
+        controller.receive_joint_state(now, [*robot.joint_names, *others], [*q, *others.values()])
         began = cpu_time()
         tick = controller.tick(now)
         times.append(cpu_time() - began)

@@ -29,10 +29,13 @@ _BOOLEANS = {
 }
 
 
+def packaged_files() -> dict[str, Path]:
+    return {path.stem: path for path in data_path("config").glob("*.yaml")}
+
+
 def find_file(source: str | PathLike[str]) -> Path:
     """A path, or the packaged file that a bare name such as `panda` stands for."""
-    packaged = {path.stem: path for path in data_path("config").glob("*.yaml")}
-    return packaged.get(str(source)) or Path(source).expanduser()
+    return packaged_files().get(str(source)) or Path(source).expanduser()
 
 
 def read_parameters(path: Path, namespace: str = "") -> dict[str, Any]:

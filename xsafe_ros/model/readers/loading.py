@@ -59,11 +59,20 @@ def description_root(
     source: str, package_paths: Sequence[PathName], xacro_args: Mapping[str, object]
 ) -> Element:
     """The XML of a packaged robot, a file or a text, with its macros expanded."""
+    return located_description(source, package_paths, xacro_args)[0]
+
+
+def located_description(
+    source: str, package_paths: Sequence[PathName], xacro_args: Mapping[str, object]
+) -> tuple[Element, Locator]:
+    """`description_root`, and what finds the files that it names."""
     if source.lstrip("\ufeff \t\r\n").startswith("<"):
-        return _parse(source, None, Locator(Path.cwd(), package_paths), xacro_args)
+        locator = Locator(Path.cwd(), package_paths)
+        return _parse(source, None, locator, xacro_args), locator
     packaged = source in PACKAGED_JOINTS
     path = data_path("urdf", f"{source}.urdf") if packaged else _find(source, package_paths)
-    return _parse(read_xml_text(path), path, Locator(path.parent, package_paths), xacro_args)
+    locator = Locator(path.parent, package_paths)
+    return _parse(read_xml_text(path), path, locator, xacro_args), locator
 
 
 def _load_packaged(name: str, joints: Sequence[str] | None, srdf: PathName | None) -> LinkTree:

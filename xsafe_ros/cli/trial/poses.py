@@ -1,0 +1,68 @@
+"""How much of its true range the filter leaves a robot."""
+
+import math
+from collections import Counter
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from xsafe_ros.model.margins import link_margins
+from xsafe_ros.model.robot import Robot
+from xsafe_ros.safeguard.filter import SafetyFilter
+
+if TYPE_CHECKING:
+    from xsafe_ros.cli.trial.judge import Judge
+
+ALLOWANCE = 2e-3  # m beyond its margin from which a pair has to be accepted
+_TRIES = 100  # for each clear pose that is asked for
+
+
+class Acceptance(NamedTuple):
+    """Of the poses that were drawn, those that are clear; and the pairs that refused some."""
+
+    drawn: int
+    clear: int
+    refusals: Counter[str]
+
+    @property
+    def share(self) -> float:
+        return 1 - self.refusals.total() / self.clear if self.clear else 0.0
+
+
+def random_pose(robot: Robot, random: np.random.Generator) -> np.ndarray:
+    """The filtered joints and then the others, each within its limits, and within one turn."""
+    joints = [robot.joints[name] for name in (*robot.joint_names, *robot.other_joint_names)]
+    ends = [
+        (-math.pi, math.pi)
+        if j.lower < -math.pi and j.upper > math.pi and not j.prismatic
+        else (j.lower, j.upper)
+        for j in joints
+    ]
+    return random.uniform(*np.transpose(ends))
+
+
+def other_joints(robot: Robot, pose: np.ndarray) -> dict[str, float]:
+    return dict(zip(robot.other_joint_names, pose[robot.dof :].tolist(), strict=True))
+
+
+def refusal(guard: SafetyFilter, pose: np.ndarray) -> tuple[str, str] | None:
+    """A pair that the filter finds inside its margin."""
+    intruder = guard.intruder(pose[: guard.robot.dof], other_joints(guard.robot, pose))
+    return intruder and intruder.pair
+
+
+def acceptance(
+    guard: SafetyFilter, judge: "Judge", count: int, random: np.random.Generator
+) -> Acceptance:
+    """Draw poses until the judge has found `count` clear. Neither of the two has obstacles."""
+    margins = link_margins(guard.robot, *guard.settings.margins)
+    least = margins[tuple(judge.pairs.T)] + ALLOWANCE
+    refusals: Counter[str] = Counter()
+    drawn = clear = 0
+    while clear < count and drawn < _TRIES * count:
+        pose, drawn = random_pose(guard.robot, random), drawn + 1
+        if not judge.contact(pose) and next(judge.nearer_than(pose, least), None) is None:
+            clear += 1
+            if pair := refusal(guard, pose):
+                refusals[" and ".join(sorted(pair))] += 1
+    return Acceptance(drawn, clear, refusals)
