@@ -37,6 +37,7 @@ JAZZY_WHEELS = [
 BAGS = ["rosbags>=0.11"]
 VIEW = ["mink", "viser>=1.1.1,<2"]
 TEST_TOOLS = [*VIEW, "playwright", "gymnasium[mujoco]>=1.0", "hypothesis", "pytest>=7", *BAGS]
+TRIAL = ["python-fcl"]
 LINTERS = ["mypy==2.5.0", "ruff==0.17.8"]  # pinned, because a new release brings new findings
 
 
@@ -88,8 +89,9 @@ setup(
         "ros": ROS_WHEELS,
         "teleop": ["mink"],
         "view": VIEW,
-        "test": TEST_TOOLS,
-        "dev": TEST_TOOLS + LINTERS,
+        "trial": TRIAL,
+        "test": TEST_TOOLS + TRIAL,
+        "dev": TEST_TOOLS + TRIAL + LINTERS,
     },
     entry_points={
         "console_scripts": [

@@ -12,3 +12,11 @@
       - fr3_joint5
       - fr3_joint6
       - fr3_joint7
+
+    # The capsule round link 1 reaches 9 cm into the table.
+    obstacles:
+      table:
+        shape: box
+        size: [3.0, 3.0, 0.1]
+        position: [0.0, 0.0, -0.05]
+        may_touch: [fr3_link1_sc]

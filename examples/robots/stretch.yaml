@@ -3,6 +3,8 @@
 /**/xsafe:
   ros__parameters:
     robot: package://stretch_urdf/SE3/stretch_description_SE3_eoa_wrist_dw3_tool_sg3.urdf
+    # Without this the boxes round the stages of the arm keep it from retracting.
+    srdf: package://xsafe_ros/urdf/stretch.srdf
     joints:
       - joint_lift
       - joint_arm_l3

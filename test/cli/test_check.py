@@ -6,7 +6,7 @@ import subprocess
 import sys
 
 import pytest
-from support import robot_files
+from support import bodies, robot_files
 from support.control_loop import INTO_TABLE, READY, TABLE, xarm7
 from support.ros import ROOT
 
@@ -53,10 +53,7 @@ def scene_file(tmp_path, body):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "config").glob("*.yaml")), ids=lambda p: p.stem)
 def test_a_shipped_configuration_is_quiet(check, path, recwarn):
-    if path.stem == "panda":
-        robot_files.example("panda_description")
-    if path.stem == "aloha":
-        robot_files.aloha()
+    robot_files.require_robot_of(path)
     output = check(path)
     assert output.endswith("No fault found.") and "warning:" not in output
     assert not [each for each in recwarn if each.category.__name__ == "ModelWarning"]
@@ -107,6 +104,47 @@ def test_a_pose_can_be_pasted_and_agrees_with_mujoco(check):
 def test_an_obstacle_at_a_pose_nobody_asked_for_is_only_a_warning(check, tmp_path):
     ball = "obstacles: {ball: {shape: sphere, radius: 0.1, position: [0.33, 0, 0.3]}}"
     assert re.search("warning: at the ready pose.*ball overlap", check(*scene_file(tmp_path, ball)))
+
+
+def test_each_joint_is_driven_until_something_stops_it(check):
+    assert re.search(r"joint2 -\S+ .+? \d\.\d+ \w+ and table joint3", check())
+
+
+def test_a_joint_that_obstacles_hem_in_is_a_fault_with_the_pair_and_the_remedy(check, tmp_path):
+    (tmp_path / "arm.urdf").write_text(ARM.replace(f"<visual>{BOX}</visual>", ""))
+    roof = "obstacles: {roof: {shape: box, size: [1, 1, 0.1], position: [0, 0, 0.2]}}"
+    words = ["--robot", tmp_path / "arm.urdf", "--pose", 0.07]
+    check(*words)
+    output = check(*words, *scene_file(tmp_path, roof), code=1)
+    assert "FAULT: 'lift' can move only 0.040 m of 1.000" in output
+    assert "blocked by roof and slider: move the obstacle" in output and "use_table" in output
+
+
+def test_a_joint_that_the_robot_itself_blocks_is_a_fault_until_an_srdf_frees_it(check, tmp_path):
+    walls = [bodies.box((0.1, 0.02, 0.1), (0.2, side, 0.3)) for side in (-0.04, 0.04)]
+    blade = bodies.box((0.1, 0.02, 0.1), (0.2, 0, 0))
+    (tmp_path / "arm.urdf").write_text(bodies.wrist("".join(walls), blade, height=0.3))
+    robot = ["--robot", tmp_path / "arm.urdf"]
+    output = check(*robot, code=1)
+    assert "FAULT: 'yaw' can move only" in output
+    remedy = re.search("<disable_collisions .*?/>", output)[0]
+    (tmp_path / "arm.srdf").write_text(f"<robot>{remedy}</robot>")
+    check(*robot, "--srdf", tmp_path / "arm.srdf")
+
+
+def test_it_lists_the_margin_of_links_that_are_built_near(check):
+    assert "Built near" not in check()
+    assert re.search(
+        r"Built near, so kept 2\d.\d mm apart: link5\+link7", check("-p", "margin:=0.04")
+    )
+
+
+def test_links_that_mostly_overlap_are_named(check):
+    stretch = ROOT / "examples/robots/stretch.yaml"
+    robot_files.require_robot_of(stretch)
+    assert "warning:" not in check(stretch)
+    output = check(stretch, "-p", 'srdf:=""')
+    assert re.search(r"warning: the robot loses \d+% .* by link_arm_l3 and link_arm_l1", output)
 
 
 def test_settings_that_give_up_the_guard_earn_warnings(check):

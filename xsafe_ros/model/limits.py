@@ -1,14 +1,14 @@
-"""The largest robot that is read. A humanoid with two hands has about half of each."""
+"""The largest robot that is read. A Unitree G1 with two hands has 43 joints and 52 shapes."""
 
 from xsafe_ros.errors import ModelError
 
-# The last three are what the kernels have room for.
+# All but the first are what the kernels have room for.
 LIMITS = {
     "links": 1000,
-    "moving joints": 256,
+    "moving joints": 127,
     "collision shapes": 2048,
     "filtered joints": 64,
-    "pairs of collision shapes to check": 1 << 17,
+    "pairs of collision shapes to check": 1 << 19,
 }
 
 

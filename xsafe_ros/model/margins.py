@@ -18,8 +18,9 @@ HORIZON = 0.12  # m; a pair that is mostly further apart keeps whatever margin i
 SHARE = 0.85  # of a gap that becomes the margin; the rest is room to move in
 LOST_POSES = 0.25  # the most of a pair's free poses that its margin may forbid
 HOUSED = 0.03  # m; links that never touch, and never part further, may use their whole range
+END_STOP = 0.05  # of a range, at each end, where links may well be built to meet
 _FIRST_POSES = 32
-_LEAST_OF_USUAL = 0.2  # of the median gap; links that come nearer than this do as good as collide
+_LEAST_OF_USUAL = 0.1  # of the median gap; links that come nearer than this do as good as collide
 
 Margins = dict[frozenset[str], float]
 
@@ -47,7 +48,7 @@ def link_margins(robot: LinkTree, margin: float, self_margin: float) -> np.ndarr
 
 
 def _widest_margins(robot: LinkTree) -> Margins:
-    pairs, frames = self_pairs(robot), sample_frames(robot, POSES)
+    pairs, frames = self_pairs(robot), sample_frames(robot, POSES, beyond=-END_STOP)
     first = link_gaps(robot, frames[:_FIRST_POSES], pairs, HORIZON)
     pairs = [pair for pair, gaps in zip(pairs, first, strict=True) if _may_stand_near(gaps)]
     margins = {}

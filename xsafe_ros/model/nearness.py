@@ -8,21 +8,26 @@ import numpy as np
 from xsafe_ros.model.geometry.gaps import Gaps, hull_gaps
 from xsafe_ros.model.tree import Joint, LinkTree
 
-_AT_LIMIT_SHARE = 0.1  # of the range, beyond each limit, whose samples land on that limit
 _VERTICES_AT_ONCE = 200_000
 _BOUNDS_AT_ONCE = 50_000
 
 
-def sample_frames(robot: LinkTree, count: int) -> np.ndarray:
-    """(count, links, 4, 4) poses of the links, with every joint anywhere in its range."""
+def sample_frames(robot: LinkTree, count: int, beyond: float = 0.1) -> np.ndarray:
+    """(count, links, 4, 4) poses of the links, with every joint anywhere in its range.
+
+    Args:
+        beyond: Of the range, past each limit, whose samples land on that limit. A negative share
+            is left out at each end instead.
+    """
     names = [*robot.joint_names, *robot.other_joint_names]
-    shares = np.random.default_rng(0).uniform(
-        -_AT_LIMIT_SHARE, 1 + _AT_LIMIT_SHARE, (count, len(names))
-    )
+    shares = np.random.default_rng(0).random((count, len(names)))
     positions = {}
-    for name, share in zip(names, shares.clip(0, 1).T, strict=True):
+    for name, share in zip(names, shares.T, strict=True):
         low, high = robot.joints[name].lower, robot.joints[name].upper
-        positions[name] = low + share * (high - low) if high < math.inf else share * math.tau
+        if high == math.inf:
+            positions[name] = share * math.tau
+        else:
+            positions[name] = low + (share * (1 + 2 * beyond) - beyond).clip(0, 1) * (high - low)
     frames = np.empty((count, len(robot.links), 4, 4))
     for index, link in enumerate(robot.links):
         frame = link.origin if link.parent < 0 else frames[:, link.parent] @ link.origin

@@ -47,6 +47,7 @@ def _offline(loaded: options.Loaded, pose: list[float] | None) -> list[Section]:
         offline.joints(setup),
         offline.links(setup, loaded.remarks),
         offline.pairs(setup),
+        mobility.overlaps(setup.robot),
         offline.obstacles(setup),
         offline.clearance(controller.guard, start, is_given=pose is not None),
         mobility.travels(controller.guard, free, title),

@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from xsafe_ros.cli.check.report import Section, columns
-from xsafe_ros.model.pairs import link_drivers
+from xsafe_ros.model.nearness import link_gaps, sample_frames
+from xsafe_ros.model.pairs import link_drivers, self_pairs
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.safeguard.filter import SafetyFilter
 
 LEAST_TRAVEL = 0.1  # of a joint's range, or of a turn if that is less
+MOST_OVERLAP = 0.5  # of the poses
 _OTHER_POSES = 200
 
 
@@ -60,6 +62,21 @@ def travels(guard: SafetyFilter, start: np.ndarray, title: str) -> Section:
                 + " ".join(_remedy(robot, *pair) for pair in pairs)
             )
     section.lines = columns(rows)
+    return section
+
+
+def overlaps(robot: Robot) -> Section:
+    """The links that are in each other's way in most poses, as the stages of a telescope are."""
+    pairs, section = self_pairs(robot), Section("Links that mostly overlap")
+    shares = (link_gaps(robot, sample_frames(robot, _OTHER_POSES), pairs, 1e-6) == 0).mean(axis=1)
+    for (a, b), share in zip(pairs, shares, strict=True):
+        names = robot.links[a].name, robot.links[b].name
+        if share > MOST_OVERLAP:
+            section.lines.append(f"{' and '.join(names)}, in {share:.0%} of random poses")
+            section.warnings.append(
+                f"the robot loses {share:.0%} of its poses. {_remedy(robot, *names)}"
+            )
+    section.lines = section.lines or ["None"]
     return section
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from xsafe_ros.model.margins import link_margins
+from xsafe_ros.model.margins import link_margins, reduced_margins
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.safeguard.filter import SafetyFilter
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from xsafe_ros.cli.trial.judge import Judge
 
 ALLOWANCE = 2e-3  # m beyond its margin from which a pair has to be accepted
+_NEAR_ALLOWANCE = 0.15  # of its margin, for a pair that is built near
 _TRIES = 100  # for each clear pose that is asked for
 
 
@@ -51,12 +52,22 @@ def refusal(guard: SafetyFilter, pose: np.ndarray) -> tuple[str, str] | None:
     return intruder and intruder.pair
 
 
+def _clear_from(guard: SafetyFilter) -> np.ndarray:
+    """For each two links. Those that are built near may never have the whole allowance."""
+    robot, wanted = guard.robot, guard.settings.margins
+    margins = link_margins(robot, *wanted)
+    least = margins + ALLOWANCE
+    for pair in reduced_margins(robot, max(wanted) + ALLOWANCE):
+        a, b = (robot.link_index[name] for name in pair)
+        least[a, b] = least[b, a] = margins[a, b] + min(ALLOWANCE, _NEAR_ALLOWANCE * margins[a, b])
+    return least
+
+
 def acceptance(
     guard: SafetyFilter, judge: "Judge", count: int, random: np.random.Generator
 ) -> Acceptance:
     """Draw poses until the judge has found `count` clear. Neither of the two has obstacles."""
-    margins = link_margins(guard.robot, *guard.settings.margins)
-    least = margins[tuple(judge.pairs.T)] + ALLOWANCE
+    least = _clear_from(guard)[tuple(judge.pairs.T)]
     refusals: Counter[str] = Counter()
     drawn = clear = 0
     while clear < count and drawn < _TRIES * count:

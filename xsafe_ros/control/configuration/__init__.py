@@ -12,7 +12,11 @@ from xsafe_ros.control.configuration.fixed_scene import (
     fixed_scene,
     object_rules,
 )
-from xsafe_ros.control.configuration.parameter_file import find_file, read_parameters
+from xsafe_ros.control.configuration.parameter_file import (
+    check_group_sizes,
+    find_file,
+    read_parameters,
+)
 from xsafe_ros.control.configuration.robot_settings import RobotSettings
 from xsafe_ros.control.controller import Controller
 from xsafe_ros.control.observer import Observer
@@ -51,7 +55,7 @@ class Configuration:
 
     @staticmethod
     def load(source: str | PathLike[str], namespace: str = "", **overrides: Any) -> "Configuration":
-        """Read a parameter file, or a packaged one by name: `xarm7`, `panda` or `aloha`.
+        """Read a parameter file, or a packaged one by name, such as `xarm7` or `so101`.
 
         Raises:
             XSafeError: The file, a parameter or the robot cannot be used.
@@ -59,6 +63,7 @@ class Configuration:
         path = find_file(source)
         values = {**read_parameters(path, namespace), **overrides}
         try:
+            check_group_sizes(values)
             _check_names(values)
             return Configuration.of(settings_from(RobotSettings, values).load(), values)
         except XSafeError as error:
@@ -67,6 +72,7 @@ class Configuration:
     @staticmethod
     def of(robot: Robot, values: Mapping[str, Any]) -> "Configuration":
         """For a robot that is already loaded. Names that are not needed here are passed over."""
+        check_group_sizes(values)
         grouped = {n: v for n, v in values.items() if "." in n and n.split(".")[0] in GROUPS}
         folders = settings_from(RobotSettings, values).folders
         frames, fixed = fixed_scene(robot, settings_from(TableSettings, values), grouped, folders)
