@@ -32,7 +32,8 @@ def demonstrate(task: XArmBin, random: np.random.Generator, strays: bool) -> lis
     sim, operator = task.sim, Policy(task.sim, random)
     senses, lag, direct = Senses(sim, random), Lag(sim.q), Unguarded(task, 0)
     moods = _work(task, operator, _STRAY_CHANCE * strays)
-    seen, actions, meant, successes, command = [], [], [], 0, sim.q
+    actions: list[np.ndarray] = []
+    seen, meant, successes, command = [], [], 0, sim.q
     while successes < _QUERIES_A_CHUNK and len(actions) < task.max_steps:
         seen.append(senses.look())
         meant.append(next(moods))

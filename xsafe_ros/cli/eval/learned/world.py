@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from xsafe_ros.cli.eval.methods import Command
 from xsafe_ros.cli.eval.simulation import TICK, Simulation
@@ -30,10 +31,14 @@ class Lag:
             yield command._replace(arm=self._q)
 
 
+def _perceived(position: ArrayLike, random: np.random.Generator) -> np.ndarray:
+    return np.add(position, random.uniform(-JITTER, JITTER, 3))
+
+
 def markers(sim: Simulation, random: np.random.Generator) -> list[Shape]:
     """The scene as it is perceived. Only the table and an item in the hand are exact."""
     return [
-        shape.at(shape.position + random.uniform(-JITTER, JITTER, 3), shape.orientation)
+        shape.at(_perceived(shape.position, random).tolist(), shape.orientation)
         if shape.frame == WORLD and shape.name != _SURVEYED
         else shape
         for shape in sim.shapes()
@@ -57,5 +62,5 @@ class Senses:
         self._grip = sim.finger_positions[GRIPPER]
         grip = self._grip, self._grip - before
         tool, axes = sim.tool_position(HAND), sim.data.body(HAND.body).xmat.reshape(3, 3)
-        way = sim.item_position + self._random.uniform(-JITTER, JITTER, 3) - tool
+        way = _perceived(sim.item_position, self._random) - tool
         return np.concatenate([sim.q, grip, tool, axes[:2].ravel(), way, np.tanh(way / _NEAR)])
