@@ -83,6 +83,7 @@ setup(
         "eval": ["gym-aloha", "mujoco==3.3.7", "numpy<2", "robosuite==1.5.2"],
         "gym": ["gymnasium>=1.0"],
         "jazzy": JAZZY_WHEELS,
+        "learn": ["torch>=2.4"],
         "peers": ["drake; python_version >= '3.12'", "matplotlib", "mink"],
         "replay": BAGS,
         "ros": ROS_WHEELS,

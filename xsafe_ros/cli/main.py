@@ -15,6 +15,7 @@ COMMANDS = {
     "eval": "run manipulation tasks in physics, and tabulate what each safeguard costs",
     "fit": "fit the xArm7's collision hulls round the meshes of an xarm_description folder",
     "replay": "run a rosbag2 recording through the filter, and write an HTML report",
+    "train": "train a small policy for `xsafe eval` from scripted demonstrations",
 }
 EXIT_BAD_INPUT = 2  # as argparse
 

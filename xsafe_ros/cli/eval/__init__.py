@@ -4,12 +4,15 @@ import argparse
 import itertools
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from tqdm import tqdm
 
 from xsafe_ros.cli.eval.aloha import AlohaHandover
-from xsafe_ros.cli.eval.episode import run_episode
+from xsafe_ros.cli.eval.episode import Outcome, run_episode
+from xsafe_ros.cli.eval.learned import episode as learned
+from xsafe_ros.cli.eval.learned.network import FlowPolicy
 from xsafe_ros.cli.eval.methods import METHODS
 from xsafe_ros.cli.eval.panda import PandaCan
 from xsafe_ros.cli.eval.results import Results, Trial
@@ -29,12 +32,18 @@ FIRST_SEED = 3000  # the policies and the filter were tuned on lower seeds
 MAX_EPISODES = 10_000
 MAX_SEED = 10**9
 
+Episode = Callable[[Task, str, int, bool], Outcome]
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     for option, known in (("--tasks", TASKS), ("--methods", METHODS)):
-        parser.add_argument(
-            option, nargs="+", choices=list(known), default=list(known), help="default: all"
-        )
+        parser.add_argument(option, nargs="+", choices=list(known), help="default: all")
+    parser.add_argument(
+        "--policy",
+        type=Path,
+        metavar="FILE",
+        help="run this policy from `xsafe train` on the task xarm, with delay, lag and jitter",
+    )
     usual = ", ".join(f"{count} for {name}" for name, count in EPISODES.items())
     parser.add_argument("--episodes", type=int, help=f"for each task and method; default: {usual}")
     parser.add_argument(
@@ -56,25 +65,32 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--episodes must be from 1 to {MAX_EPISODES}, not {args.episodes}")
     if not 0 <= args.seed <= MAX_SEED:
         raise InputError(f"--seed must be from 0 to {MAX_SEED}, not {args.seed}")
+    tasks, methods = args.tasks or TASKS, args.methods or METHODS
+    episode: Episode = run_episode
+    label = ""
+    if args.policy:
+        tasks, methods = learned.selection(args.tasks, args.methods)
+        policy = FlowPolicy.load(args.policy)
+        episode, label = partial(learned.run_episode, policy), f" by policy {policy.fingerprint}"
     results, shown = Results(args.results), 0
-    for name in dict.fromkeys(args.tasks):
+    for name in dict.fromkeys(tasks):
         seeds = range(args.seed, args.seed + (args.episodes or EPISODES[name]))
         trials = [
-            Trial(name, method, seed, not args.no_obstacles)
-            for method, seed in itertools.product(dict.fromkeys(args.methods), seeds)
+            Trial(name + label, method, seed, not args.no_obstacles)
+            for method, seed in itertools.product(dict.fromkeys(methods), seeds)
         ]
         try:
-            _run_missing(name, trials, results)
+            _run_missing(name, trials, results, episode)
         except MissingPackage as error:
             print(f"Skipping the task '{name}': {error}", file=sys.stderr)
             continue
-        print(f"\n{name}{' without obstacles' if args.no_obstacles else ''}\n")
+        print(f"\n{name}{label}{' without obstacles' if args.no_obstacles else ''}\n")
         print(table({trial: results.outcomes[trial] for trial in trials}), flush=True)
         shown += 1
     return 0 if shown else 1
 
 
-def _run_missing(name: str, trials: list[Trial], results: Results) -> None:
+def _run_missing(name: str, trials: list[Trial], results: Results, episode: Episode) -> None:
     missing = [trial for trial in trials if trial not in results.outcomes]
     if not missing:
         return
@@ -82,4 +98,4 @@ def _run_missing(name: str, trials: list[Trial], results: Results) -> None:
     with tqdm(missing, desc=name, unit="episode") as progress:
         for trial in progress:
             progress.set_postfix_str(trial.method)
-            results.add(trial, run_episode(task, trial.method, trial.seed, trial.obstacles))
+            results.add(trial, episode(task, trial.method, trial.seed, trial.obstacles))

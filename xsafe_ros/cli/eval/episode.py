@@ -1,10 +1,11 @@
 """One closed-loop episode, and its record."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from xsafe_ros.cli.eval.methods import METHODS
+from xsafe_ros.cli.eval.methods import METHODS, Command
 from xsafe_ros.cli.eval.policy import ACTIONS_USED, Policy
 from xsafe_ros.cli.eval.task import Task
 
@@ -29,15 +30,18 @@ def run_episode(task: Task, method_name: str, seed: int, obstacles: bool = True)
     task.reset(np.random.default_rng([seed, 0]), obstacles)
     sim, method = task.sim, METHODS[method_name](task, seed)
     policy = Policy(sim, np.random.default_rng([seed, 1]))
-    script = task.script(policy)
+    chunks = (policy.chunk(sim.q) for _ in task.script(policy))
+    return play(task, (method.commands(c, index) for c in chunks for index in range(ACTIONS_USED)))
+
+
+def play(task: Task, actions: Iterator[Iterator[Command]]) -> Outcome:
+    """Run the commands of one action after another, until the task is done or its time is up."""
+    sim = task.sim
     steps = collisions = interventions = 0
     contacts: set[str] = set()
     while steps < task.max_steps and not task.succeeded():
-        if steps % ACTIONS_USED == 0:
-            next(script)
-            chunk = policy.chunk()
         intervened = False
-        for command in method.commands(chunk, steps % ACTIONS_USED):
+        for command in next(actions):
             sim.advance(command.arm, command.fingers)
             intervened |= command.intervened
         steps += 1

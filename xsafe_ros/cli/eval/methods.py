@@ -97,20 +97,29 @@ class Paper(StopOnCollision):
 class Guarded:
     """The node's control loop, on its defaults but for the rate."""
 
-    def __init__(self, task: Task, seed: int, correction: str) -> None:
+    def __init__(
+        self, task: Task, seed: int, correction: str, use_target_stamps: bool = False
+    ) -> None:
         self._sim = task.sim
         self._guard = SafetyFilter(task.robot, correction=correction, seed=seed)
-        settings = ControlSettings(rate=1 / TICK, require_scene=False)
-        self._controller = Controller(self._guard, settings, Scene(self._guard))
+        settings = ControlSettings(
+            rate=1 / TICK, require_scene=False, use_target_stamps=use_target_stamps
+        )
+        self.controller = Controller(self._guard, settings, Scene(self._guard))
         self._names = [*task.sim.joints, *task.sim.finger_joints]
         self._q = task.sim.q
 
     def commands(self, chunk: Chunk, index: int) -> Iterator[Command]:
-        sim, controller, shapes = self._sim, self._controller, self._sim.shapes()
+        shapes = self._sim.shapes()
         if shapes != self._guard.scene:
             self._guard.set_scene(shapes)
         if index == 0:
             self._send(chunk)
+        return self.ticks()
+
+    def ticks(self) -> Iterator[Command]:
+        """The commands for the time of one action."""
+        sim, controller = self._sim, self.controller
         for _ in range(TICKS_AN_ACTION):
             positions = [*sim.q, *sim.finger_positions.values()]
             controller.receive_joint_state(sim.data.time, self._names, positions)
@@ -125,7 +134,7 @@ class Guarded:
         points = [[*point, *fingers] for point in chunk.points.tolist()]
         times = [ACTION_PERIOD * (index + 1) for index in range(CHUNK_LENGTH)]
         target = checked_target(self._guard.robot, self._names, points, times)
-        self._controller.receive_target(self._sim.data.time, target)
+        self.controller.receive_target(self._sim.data.time, target)
 
 
 METHODS: dict[str, Callable[[Task, int], Method]] = {

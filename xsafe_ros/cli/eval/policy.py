@@ -75,9 +75,9 @@ class Policy:
         for _ in range(round(seconds / QUERY_PERIOD)):
             yield
 
-    def chunk(self) -> Chunk:
-        """The next actions, from where the arms are measured to be."""
-        q, velocity = self.sim.q, self._velocity
+    def chunk(self, q: np.ndarray) -> Chunk:
+        """The next actions, from the pose q."""
+        velocity = self._velocity
         fresh = self.random.normal(0, _DRIFT * math.sqrt(1 - _DRIFT_MEMORY**2), len(q))
         self._drift = _DRIFT_MEMORY * self._drift + fresh
         points = np.empty((CHUNK_LENGTH, len(q)))
