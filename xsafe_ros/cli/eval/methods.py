@@ -96,22 +96,30 @@ class Paper(StopOnCollision):
 class Guarded:
     """The node's control loop, on its defaults but for the rate."""
 
-    def __init__(self, task: Task, seed: int, correction: str) -> None:
+    def __init__(
+        self, task: Task, seed: int, correction: str, use_target_stamps: bool = False
+    ) -> None:
         self._sim, self._tell = task.sim, task.tell
         self._guard = SafetyFilter(task.robot, correction=correction, seed=seed)
-        settings = ControlSettings(rate=1 / TICK, require_scene=False)
-        self._controller = Controller(self._guard, settings, task.scene(self._guard))
+        settings = ControlSettings(
+            rate=1 / TICK, require_scene=False, use_target_stamps=use_target_stamps
+        )
+        self.controller = Controller(self._guard, settings, task.scene(self._guard))
         self._names = [*task.sim.joints, *task.sim.finger_joints]
         self._q = task.sim.q
         positions = [*task.sim.q, *task.sim.finger_positions.values()]
         for ago in (0.2, 0.1):  # the arm has stood still, and has been reporting
-            self._controller.receive_joint_state(task.sim.data.time - ago, self._names, positions)
+            self.controller.receive_joint_state(task.sim.data.time - ago, self._names, positions)
 
     def commands(self, chunk: Chunk, index: int) -> Iterator[Command]:
-        sim, controller = self._sim, self._controller
-        self._tell(controller)
+        self._tell(self.controller)
         if index == 0:
             self._send(chunk)
+        return self.ticks()
+
+    def ticks(self) -> Iterator[Command]:
+        """The commands for the time of one action."""
+        sim, controller = self._sim, self.controller
         for _ in range(TICKS_AN_ACTION):
             positions = [*sim.q, *sim.finger_positions.values()]
             controller.receive_joint_state(sim.data.time, self._names, positions)
@@ -126,7 +134,7 @@ class Guarded:
         points = [[*point, *fingers] for point in chunk.points.tolist()]
         times = [ACTION_PERIOD * (index + 1) for index in range(CHUNK_LENGTH)]
         target = checked_target(self._guard.robot, self._names, points, times)
-        self._controller.receive_target(self._sim.data.time, target)
+        self.controller.receive_target(self._sim.data.time, target)
 
 
 METHODS: dict[str, Callable[[Task, int], Method]] = {
