@@ -1,4 +1,4 @@
-"""Start the filter, active, for any robot. docs/robots.md describes the arguments."""
+"""Start the filter, active, for any robot. docs/guides/your-robot.md describes the arguments."""
 
 from pathlib import Path
 

@@ -211,7 +211,7 @@ def test_the_sdk_loads_quietly_with_no_usable_home(tmp_path):
 
 
 def test_the_manual_lists_every_parameter_with_its_default():
-    manual = (ROOT / "docs/hardware.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/guides/xarm7.md").read_text(encoding="utf-8")
     for name, declared in DriverSettings.declarations().items():
         assert f"| `{name}` | {str(declared.default).lower() or 'none'} " in manual
 

@@ -106,7 +106,7 @@ def test_the_keyboard_driver_needs_a_terminal(rig):
 
 
 def test_the_manual_has_every_parameter():
-    manual = (ROOT / "docs" / "teleoperation.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/guides/teleoperation.md").read_text(encoding="utf-8")
     for settings in (TeleopSettings, TeleopNodeSettings, KeyboardSettings):
         for name, declared in settings.declarations().items():
             default = '""' if declared.default == "" else declared.default

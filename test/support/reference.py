@@ -10,7 +10,7 @@ from pathlib import Path
 from xsafe_ros.nodes.filter.settings import SECTIONS
 
 ROOT = Path(__file__).resolve().parents[2]
-SAMPLE, MANUAL = ROOT / "config/xarm7.yaml", ROOT / "docs/parameters.md"
+SAMPLE, MANUAL = ROOT / "config/xarm7.yaml", ROOT / "docs/reference/parameters.md"
 
 
 def shown(default):

@@ -40,7 +40,9 @@ def require_robot_of(parameter_file):
         try:
             Locator(Path.cwd()).package(package)
         except ModelError:
-            pytest.skip(f"needs the package {package} in ROS_PACKAGE_PATH: see docs/robots.md")
+            pytest.skip(
+                f"needs the package {package} in ROS_PACKAGE_PATH: see docs/guides/your-robot.md"
+            )
 
 
 def aloha():

@@ -1,4 +1,4 @@
-"""Gymnasium wrappers that guard joint-position actions (the extra `gym`). See docs/learning.md."""
+"""Gymnasium wrappers that filter each action. See docs/guides/learning-code.md."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial

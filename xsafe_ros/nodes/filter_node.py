@@ -1,4 +1,4 @@
-"""The filter as a lifecycle node. docs/interfaces.md describes its topics."""
+"""The filter as a lifecycle node. docs/reference/topics.md describes its topics."""
 
 import gc
 import sys

@@ -1,4 +1,4 @@
-"""The driver of a real xArm7 as a lifecycle node. docs/hardware.md describes it."""
+"""The driver of a real xArm7 as a lifecycle node. docs/guides/xarm7.md describes it."""
 
 import gc
 import sys

@@ -33,7 +33,11 @@ def test_the_sample_file_spells_out_every_default():
 @pytest.mark.parametrize("name", DECLARED)
 def test_the_manual_has_the_parameter(name):
     declaration = DECLARED[name]
-    (row,) = (r for r in read("docs/parameters.md").splitlines() if r.startswith(f"| `{name}` |"))
+    (row,) = (
+        r
+        for r in read("docs/reference/parameters.md").splitlines()
+        if r.startswith(f"| `{name}` |")
+    )
     _, default, span, live, meaning = (cell.strip() for cell in row.strip("|").split("|"))
     assert declaration.checked(name, yaml.safe_load(default.strip("`"))) == declaration.default
     assert (meaning, bool(live)) == (declaration.meaning, declaration.live)
@@ -47,7 +51,7 @@ def test_the_generated_parts_are_current():
 
 
 def test_the_manual_explains_every_cause():
-    manual = read("docs/interfaces.md") + read("docs/hardware.md")
+    manual = read("docs/reference/topics.md") + read("docs/guides/xarm7.md")
     assert [key for key in Key if f"| `{key.value}` |" not in manual] == []
 
 

@@ -1,4 +1,4 @@
-"""Measures the stream of servo commands as it arrived. docs/hardware.md defines the figures."""
+"""Measures the stream of servo commands as it arrived. docs/guides/xarm7.md defines the figures."""
 
 import math
 from collections import deque

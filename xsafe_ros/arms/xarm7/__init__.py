@@ -1,1 +1,1 @@
-"""A real xArm7, through xarm-python-sdk. docs/hardware.md describes the behaviour."""
+"""A real xArm7, through xarm-python-sdk. docs/guides/xarm7.md describes the behaviour."""

@@ -1,1 +1,1 @@
-"""A browser page that shows the filter's own world. docs/viewer.md describes it."""
+"""A browser page that shows the filter's own world. docs/guides/viewer.md describes it."""
