@@ -48,7 +48,7 @@ $(BIN)/pip:
 	$(BIN)/python -m pip install --quiet --upgrade pip
 
 # One stamp for each extra of setup.py.
-$(VENV)/.has-%: setup.py setup.cfg package.xml | $(BIN)/pip
+$(VENV)/.has-%: setup.py setup.cfg package.xml requirements.txt | $(BIN)/pip
 	@echo "Installing xsafe_ros[$*] into $(VENV); the first time takes a few minutes."
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@

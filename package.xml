@@ -18,6 +18,7 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>robot_state_publisher</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>ros2run</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
@@ -25,17 +26,16 @@
   <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
-  <exec_depend>xacro</exec_depend>
+  <exec_depend version_gte="2.1">xacro</exec_depend>
 
-  <!-- rosdep has no keys for these: `pip install osqp xarm-python-sdk`. -->
-  <exec_depend>python3-collada</exec_depend>
-  <exec_depend>python3-mujoco-pip</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
-  <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-tqdm</exec_depend>
-  <exec_depend>python3-trimesh-pip</exec_depend>
-  <exec_depend>python3-yaml</exec_depend>
+  <!-- The rest of requirements.txt comes from pip: see docs/start/install.md. Ubuntu's Numba is
+       too old, as are 22.04's NumPy and SciPy, and rosdep's pip keys could bring in NumPy 2. -->
+  <exec_depend version_gte="0.6">python3-collada</exec_depend>
+  <exec_depend version_gte="1.26" condition="$ROS_DISTRO != humble">python3-numpy</exec_depend>
+  <exec_depend>python3-pip</exec_depend>
+  <exec_depend version_gte="1.11.4" condition="$ROS_DISTRO != humble">python3-scipy</exec_depend>
+  <exec_depend version_gte="4.57">python3-tqdm</exec_depend>
+  <exec_depend version_gte="5.4.1">python3-yaml</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -5,6 +5,8 @@ from setuptools import find_packages, setup
 
 NAME = "xsafe_ros"
 MANIFEST = ElementTree.parse("package.xml").getroot()
+_LINES = Path("requirements.txt").read_text(encoding="utf-8").splitlines()
+REQUIREMENTS = [wanted for line in _LINES if (wanted := line.partition("#")[0].strip())]
 
 # Community builds of ROS 2 Kilted. They are an extra, so that they never shadow a sourced ROS.
 ROS_WHEELS = [
@@ -35,9 +37,19 @@ JAZZY_WHEELS = [
     "ros-wheels-bootstrapper==0.1.2",
 ]
 BAGS = ["rosbags>=0.11"]
-VIEW = ["mink", "viser>=1.1.1,<2"]
-TEST_TOOLS = [*VIEW, "playwright", "gymnasium[mujoco]>=1.0", "hypothesis", "pytest>=7", *BAGS]
-TRIAL = ["python-fcl"]
+MINK = ["mink>=1.1"]
+VIEW = [*MINK, "viser>=1.1.1,<2"]
+TEST_TOOLS = [
+    *BAGS,
+    *VIEW,
+    "gymnasium[mujoco]>=1.0",
+    "hypothesis>=6.100",
+    "osqp>=1.0",  # the reference for the safeguard's own quadratic solver
+    "playwright>=1.66",
+    "pytest>=7",
+    "pytest-xdist>=3.0.2",
+]
+TRIAL = ["python-fcl>=0.7.0.8"]
 LINTERS = ["mypy==2.5.0", "ruff==0.17.8"]  # pinned, because a new release brings new findings
 
 
@@ -66,29 +78,17 @@ setup(
         *shared("config", "launch", "urdf"),
     ],
     python_requires=">=3.10",
-    install_requires=[
-        "mujoco>=3.3.7",
-        "numba",
-        "numpy",
-        "osqp",
-        "pycollada",
-        "PyYAML",
-        "scipy!=1.15.*",  # its nnls can stop short of the optimum, with no error
-        "tqdm",
-        "trimesh",
-        "xacro",
-        "xarm-python-sdk>=1.18.4",
-    ],
+    install_requires=REQUIREMENTS,
     extras_require={
         # robosuite 1.5.2 cannot load its gripper on MuJoCo 4.
-        "eval": ["gym-aloha", "mujoco==3.3.7", "numpy<2", "robosuite==1.5.2"],
+        "eval": ["gym-aloha>=0.1.5", "mujoco==3.3.7", "numpy<2", "robosuite==1.5.2"],
         "gym": ["gymnasium>=1.0"],
         "jazzy": JAZZY_WHEELS,
         "learn": ["torch>=2.4"],
-        "peers": ["drake; python_version >= '3.12'", "matplotlib", "mink"],
+        "peers": ["drake; python_version >= '3.12'", "matplotlib", *MINK],
         "replay": BAGS,
         "ros": ROS_WHEELS,
-        "teleop": ["mink"],
+        "teleop": MINK,
         "view": VIEW,
         "trial": TRIAL,
         "test": TEST_TOOLS + TRIAL,

@@ -1,5 +1,10 @@
 """A collision filter between a manipulation policy and a robot arm. Imports no ROS."""
 
+# ruff: noqa: E402
+from xsafe_ros.versions import check_versions
+
+check_versions()  # before any dependency is imported
+
 from xsafe_ros.collision.world import Clearance
 from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.controller import Controller, Tick
