@@ -75,6 +75,7 @@ def nodes(context: LaunchContext) -> list[Action]:
     others = arm_nodes(arm, value["robot_ip"], params_file, namespace)
     if demo:
         others["demo_policy"] = []
+        for_filter.append({"objects.demo_hand.max_speed": 0.5})  # as the demo's script moves it
     return [
         Node(executable="filter_node", name="xsafe", parameters=for_filter, **common),
         *(Node(executable=name, parameters=given, **common) for name, given in others.items()),
