@@ -71,7 +71,10 @@ class Rig:
         return np.array([_positions(message) for message in self.messages[:]])
 
     def started(self):
-        wait_for(lambda: self.statuses or not self.child.alive, "a first status", COLD_START)
+        def compiled():
+            return self.statuses and self.statuses[-1]["state"] != "configuring"
+
+        wait_for(lambda: compiled() or not self.child.alive, "a first status", COLD_START)
         assert self.child.alive, self.child.output
         return self
 

@@ -11,6 +11,7 @@ from xsafe_ros.errors import XSafeError
 COMMANDS = {
     "bench": "time the filter beside the paper's algorithm and other rivals",
     "check": "report what a configuration guards, or what is wrong in a running graph",
+    "compile": "compile the kernels now, so that the filter's first start need not",
     "demo": "drive a simulated xArm7 at obstacles over ROS 2, without and with the filter",
     "eval": "run manipulation tasks in physics, and tabulate what each safeguard costs",
     "fit": "fit the xArm7's collision hulls round the meshes of an xarm_description folder",

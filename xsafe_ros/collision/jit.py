@@ -4,7 +4,6 @@ Kernels never allocate: they work in fixed records (see `memory`), without refer
 """
 
 import hashlib
-import os
 import sys
 import tempfile
 from collections.abc import Callable
@@ -15,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from xsafe_ros.model.cache import private_folders
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Casts for kernels. A constant argument is cast too, or Numba compiles its callee again for it.
@@ -24,6 +25,8 @@ i32: Any = np.int32
 i64: Any = np.int64
 u32: Any = np.uint32
 u64: Any = np.uint64
+
+ENTRIES: list[Any] = []  # every kernel that Python calls, of the modules imported so far
 
 _READ_BY_KERNELS = ("memory.py", "pacing.py")  # though they do not import this module
 _njit: Any = numba.njit  # its type stubs lack the options used here
@@ -66,6 +69,7 @@ def _cached(function: Function, nogil: bool) -> Function:
         compiled = _njit(cache=True, nogil=nogil, no_cfunc_wrapper=True, **_OPTIONS)(function)
     finally:
         _config.CACHE_DIR = users_folder
+    ENTRIES.append(compiled)
     return cast(Function, compiled)
 
 
@@ -81,22 +85,9 @@ def cache_folder() -> Path:
     Numba checks only the file of a cached function, not those of its callees, so after an upgrade
     it would run old collision code. A folder for each source digest rules that out.
     """
-    for root in _cache_roots():
-        folder = root / f"kernels-{_source_digest()}"
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            folder.mkdir(exist_ok=True)
-        except OSError:
-            continue
-        # Loading a cache runs its code, so never use another user's folder.
-        if root.stat().st_uid == os.getuid() and os.access(folder, os.W_OK):
-            return folder
-    return Path(tempfile.mkdtemp(prefix="xsafe_ros-"))
-
-
-def _cache_roots() -> list[Path]:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [Path(home) / "xsafe_ros", Path(tempfile.gettempdir()) / f"xsafe_ros-{os.getuid()}"]
+    # Loading a cache runs its code, so never use another user's folder.
+    lasting = next(private_folders(f"kernels-{_source_digest()}"), None)
+    return lasting or Path(tempfile.mkdtemp(prefix="xsafe_ros-"))
 
 
 def _source_digest() -> str:

@@ -10,7 +10,7 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 
-from xsafe_ros.collision.jit import cache_is_cold
+from xsafe_ros.collision import compiling
 from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.configuration.fixed_scene import GROUPS
@@ -48,7 +48,8 @@ class FilterNode(ManagedNode):
 
     def configure(self) -> None:
         topics = self.parameters.settings(TopicSettings)
-        self._loop = FilterLoop(self, self._build_controller(), topics, self._undo)
+        with compiling.progress(self.get_logger().info, self._report_compiling):
+            self._loop = FilterLoop(self, self._build_controller(), topics, self._undo)
         if topics.twin_audit and not self._loop.controller.settings.report_only:
             self._audits = Audits(self, self._loop.controller.add_auditor())
             self._undo.callback(self._audits.close)
@@ -87,8 +88,6 @@ class FilterNode(ManagedNode):
         log_unchecked(self, robot)
         setup = Configuration.of(robot, self.parameters.values())
         use_tf(self, setup.frames, self._undo)
-        if cache_is_cold():
-            self.get_logger().info("compiling the collision kernels; this happens only once")
         controller = setup.controller()
         take_feeds(self, setup, controller, self._undo)
         names = ", ".join(shape.name for shape in setup.fixed) or "none"
@@ -99,6 +98,9 @@ class FilterNode(ManagedNode):
         if setup.control.report_only:
             self.get_logger().warning("report_only is set: the arm is watched, and NOT guarded")
         return controller
+
+    def _report_compiling(self, line: str) -> None:
+        self._status.publish("configuring", Cause(Key.NOT_ACTIVE, line), {})
 
     def _report(self) -> None:
         self._saver.reply_if_done()

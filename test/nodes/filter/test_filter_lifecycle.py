@@ -64,10 +64,12 @@ def test_the_tick_has_its_priority_while_active_or_says_why_not(graph):
     assert os.sched_getparam(pid).sched_priority == 0
 
 
-def test_ctrl_c_while_compiling_leaves_cleanly(graph, tmp_path):
+def test_the_status_tells_of_compiling_and_ctrl_c_leaves_cleanly(graph, tmp_path):
     graph.environment["XDG_CACHE_HOME"] = str(tmp_path / "cache")
     rig = Rig(graph)
     rig.child.wait_for_output("compiling", COLD_START)
+    for _ in range(2):  # it goes on coming
+        rig.status("compiling the kernels", state="configuring", cause="not_active")
     assert rig.child.stop() == 0
     assert "Traceback" not in rig.child.output and "now inactive" not in rig.child.output
 
