@@ -58,10 +58,21 @@ def test_over_ros_the_filter_is_timed_while_it_corrects(monkeypatch):
     ros = pytest.importorskip("xsafe_ros.cli.bench.ros", exc_type=ImportError)
     monkeypatch.setattr(ros, "RATES", (200.0,))
     monkeypatch.setattr(ros, "LOADS", {})
+    monkeypatch.delitem(ros.NODES, "filter_node, no audit")
     relay, node = ros.measure_ros(seconds=1.5)
     assert (relay["node"], node["node"]) == ("relay", "filter_node")
     assert node["correcting %"] > 0
     assert relay["p50 ms"] > 0 and node["p50 ms"] > 0
+
+
+def test_whole_ticks_are_timed_beside_mink_and_among_moving_objects(tmp_path):
+    pytest.importorskip("mink")
+    words = ["bench", "--states", "5", "--cases", "surface", "--json", str(tmp_path / "a.json")]
+    assert main([*words, "--parts", "cold", "tick", "movers"]) == 0
+    parts = json.loads((tmp_path / "a.json").read_text())
+    assert [row["contender"] for row in parts["cold"]] == ["ours", "paper", "mink"]
+    assert [row["timed"] for row in parts["tick"][::2]] == ["tick, ray_mask", "tick, slide"]
+    assert all(row["calls"] > 30 for row in parts["tick"] + parts["movers"])
 
 
 def test_only_rough_voxels_stay_many_pieces(monkeypatch):

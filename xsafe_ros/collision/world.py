@@ -19,7 +19,7 @@ Range = tuple[float, float]
 Ranges = tuple[Range, ...]  # one for each unfiltered joint
 
 _SEARCH_RADII = (0.02, 0.1, 0.5, 1e4)  # m
-_LONG_AGO = -1e9  # s; stands for minus infinity, which a speed of zero would make NaN of
+LONG_AGO = -1e9  # s; stands for minus infinity, which a speed of zero would make NaN of
 
 
 class Clearance(NamedTuple):
@@ -69,7 +69,7 @@ class World:
             self._fit(ranges)
         self.scene, self._loaded = scene, (scene, ranges, self.margins)
         self.least_margin = min(*self.margins, scene.least_margin)
-        self._record["oldest"] = max(scene.oldest, _LONG_AGO)
+        self._record["oldest"] = max(scene.oldest, LONG_AGO)
         self._changed()
 
     def set_offset(self, offset: np.ndarray | None) -> None:

@@ -42,6 +42,7 @@ class Key(str, Enum):
     STALE_SCENE = "stale_scene", Level.ERROR, Effect.STOPS_ALL
     LATE_SCENE = "late_scene", Level.WARN
     BAD_SCENE = "bad_scene", Level.ERROR, Effect.STOPS_ALL
+    TOO_FAST = "too_fast", Level.ERROR, Effect.STOPS_ALL
     CORRECTED = "corrected", Level.OK
     BRAKING = "braking", Level.OK
     WAITING_FOR_ARM = "waiting_for_arm", Level.OK

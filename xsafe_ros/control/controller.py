@@ -108,10 +108,9 @@ class Controller:
         self._limits = StepLimits.of(self.guard.robot, settings, self.guard.settings)
         self.settings = self.joint_states.settings = settings
         self._stops.configure(self._limits)
-        self._arm.is_guarded, self._grippers.squeeze = (
-            settings.guard_measured_arm,
-            settings.gripper_squeeze,
-        )
+        self.scene.movers.delay = settings.perception_delay
+        self._arm.is_guarded = settings.guard_measured_arm
+        self._grippers.squeeze = settings.gripper_squeeze
         self._arm.leash = 0.8 * settings.max_tracking_error
         self._policy.replan()  # what was planned for the old limits would overshoot under new ones
         self.mode.successor = None
@@ -159,6 +158,20 @@ class Controller:
         except Exception as error:  # the status asks outside a tick, and must not end the node
             self._give_up(error)
         return Clearance(math.nan, None)
+
+    def rooms(self) -> dict[str, float]:
+        """For display, from any thread: how far from each moving object the arm must rest."""
+        motion, seen = self._motion, self.scene.movers.seen
+        if not seen or self._time == -math.inf:
+            return {}
+        at_rest = self._time + self._lateness + (motion.stopping_time if motion else 0.0)
+        margin = self.guard.settings.margin
+        return {
+            shape.name: (margin if shape.margin is None else shape.margin)
+            + shape.max_speed * max(at_rest - seen[shape.name], 0.0)
+            for shape in self.guard.scene
+            if shape.name in seen
+        }
 
     def receive_joint_state(
         self, now: float, names: Sequence[str], positions: Sequence[float]
@@ -263,12 +276,8 @@ class Controller:
 
     def _admitted(self, now: float, target: Target, stamp: float | None) -> Target | None:
         """None if it depends on a pose that is not known yet."""
-        robot, settings, q, measured = (
-            self.guard.robot,
-            self.settings,
-            self.pose,
-            self.joint_states.arm,
-        )
+        robot, settings = self.guard.robot, self.settings
+        q, measured = self.pose, self.joint_states.arm
         kind = self.convention.settings.action_type
         if kind != "absolute" or (settings.shortest_turn and np.isinf(robot.upper).any()):
             if q is None or measured is None:
@@ -339,12 +348,7 @@ class Controller:
 
     def _run(self, mode: Mode) -> Tick:
         """Propose, prove, report."""
-        self.mode, motion, ranges, settings = (
-            mode,
-            self._motion,
-            self._grippers.ranges,
-            self.settings,
-        )
+        self.mode, motion, ranges = mode, self._motion, self._grippers.ranges
         if not mode.following:
             self._following.deadlock.clear()
         if motion is None:
@@ -354,8 +358,7 @@ class Controller:
         if goal is None:
             verdict = motion.brake(ranges)
         else:
-            lag = settings.perception_delay + max(settings.arm_lag, SETTLING_LAGS * self._arm.lag)
-            verdict = motion.steer(goal, ranges, self._time + lag)
+            verdict = motion.steer(goal, ranges, self._time + self._lateness)
         if self.auditor:
             self.auditor.note(self._time, start, motion.q, ranges, scene)
         self._arm.note_command(self._time, motion.q)
@@ -367,6 +370,8 @@ class Controller:
             if cause and cause.is_fault:
                 self.incidents[cause.key] = cause
             state, cause = Status.HELD, HARD_STOP
+        elif verdict is Verdict.YIELDED and cause and motion.culprit:
+            cause = self.scene.movers.explained(cause, motion.culprit[1], self._time)
         # A command at rest that is far from the arm asks for a move that nobody proved.
         command = None if self._footing.tracking.too_far and motion.at_rest else motion.q
         return Tick(command, self._grippers.commands, state, cause, self.mode.following)
@@ -374,11 +379,18 @@ class Controller:
     def _note_time(self, now: float) -> None:
         if now < self._time:  # the clock jumped back, so the age of every input is unknown
             self.joint_states.forget()
+            self.scene.forget_times()
             self._policy.drop()
             if self._motion:
                 self._footing.tracking.lose(Cause(Key.STALE_JOINT_STATE, "the clock jumped back"))
         self._time = now
         self._policy.note_time(now, self.settings.speed_scale)
+
+    @property
+    def _lateness(self) -> float:
+        """How long before its receipt a pose was true, plus how long the arm trails a command."""
+        settings = self.settings
+        return settings.perception_delay + max(settings.arm_lag, SETTLING_LAGS * self._arm.lag)
 
     @property
     def _retreating(self) -> Retreating | None:

@@ -1,4 +1,4 @@
-"""From poses and twists of the hand to the filter's targets. docs/guides/teleoperation.md has more."""
+"""From poses and twists of the hand to the filter's targets. See docs/guides/teleoperation.md."""
 
 import math
 import sys

@@ -21,10 +21,17 @@ BISECTIONS = 4
 
 
 class PaperFilter:
-    """Algorithms 1 to 4, vectorised wherever the oracle allows."""
+    """Algorithms 1 to 4, vectorised wherever the oracle allows.
 
-    def __init__(self, robot: Robot, oracle: Oracle, settings: FilterSettings) -> None:
-        self.robot, self.oracle, self.settings = robot, oracle, settings
+    Args:
+        thrifty: Bisect only the nearest hit that no cut has removed yet. That is the quickest fair
+            reading; as printed, every hit is bisected first.
+    """
+
+    def __init__(
+        self, robot: Robot, oracle: Oracle, settings: FilterSettings, thrifty: bool = False
+    ) -> None:
+        self.robot, self.oracle, self.settings, self.thrifty = robot, oracle, settings, thrifty
         self._width = settings.for_each_joint("max_step", robot.dof)
         self._random = np.random.default_rng(settings.seed)
 
@@ -57,7 +64,16 @@ class PaperFilter:
             hits = samples[self.oracle(polytope.q + samples)]
             if len(hits) <= (1 - settings.tau) * settings.epsilon * settings.samples:
                 return replace(polytope, passed=True, rounds=round_number)
-            polytope = _with_cuts(polytope, hits, self._bisect_to_free(polytope.q, hits))
+            polytope = self._without(polytope, hits)
+        return polytope
+
+    def _without(self, polytope: Polytope, hits: np.ndarray) -> Polytope:
+        if not self.thrifty:
+            return _with_cuts(polytope, hits, self._bisect_to_free(polytope.q, hits))
+        hits = hits[np.argsort(np.linalg.norm(hits, axis=1))]
+        while len(hits):
+            polytope = _with_cuts(polytope, hits[:1], self._bisect_to_free(polytope.q, hits[:1]))
+            hits = hits[1:][hits[1:] @ polytope.normals[-1] <= polytope.offsets[-1]]
         return polytope
 
     def _hit_and_run(self, polytope: Polytope) -> np.ndarray:

@@ -66,7 +66,7 @@ def test_many_streams(seed, jerk, correction):
 def test_a_point_is_reached_exactly_and_soon_on_a_straight_line(rate, jerk, size):
     loop, way = Loop(rate=rate, max_jerk=jerk), size * np.array([0.5, 0.1, -0.2, 0.1, 0.3, 0, 1])
     loop.send(READY + way)
-    loop.run(round(rate * (size / 1.5 + 0.3 + 50 / jerk)))
+    loop.run(round(rate * (size / 1.5 + 0.35 + 50 / jerk)))
     assert np.array_equal(loop.commands[-1], READY + way) and not loop.controller.moving
     shares = (loop.commands[:, 6] - READY[6]) / size
     assert (shares.max() - 1) * size <= 5e-4 and np.abs(

@@ -15,7 +15,7 @@ JOINT_1 = np.eye(7)[0]
         (np.degrees(READY), ["'joint6' is 80.2", "degrees"]),
         (turned(-np.pi * 2 + 0.5, 3), ["'joint4'", "whole turn"]),
         ([*READY, 850.0], ["'drive_joint' is 850", "vendor"]),
-        ([READY, turned(3.0, 1)], ["'joint2' is 2.5"]),
+        ([READY, turned(3.2, 1)], ["'joint2' is 2.7"]),
     ],
 )
 def test_a_target_far_beyond_a_limit_moves_nothing_and_names_the_mistake(points, words):
@@ -112,7 +112,8 @@ def test_late_chunks_never_turn_the_arm_back(delay, from_the_arm):
         loop.run(ticks)
         act(loop, np.add(points, random.uniform(-0.01, 0.01) * JOINT_1), times, stamp=stamp)
     speeds = np.diff(loop.commands[:, 0]) / loop.period
-    assert speeds.min() >= 0 and speeds[-3 * ticks :].min() > 0.15
+    assert speeds.min() >= 0 and speeds[-4 * ticks :].mean() > 0.3
+    assert from_the_arm or speeds[-4 * ticks :].min() > 0.15  # no stop at a join
     loop.assert_within_limits()
 
 

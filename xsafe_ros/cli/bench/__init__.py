@@ -18,7 +18,8 @@ from xsafe_ros.cli.bench.depth import measure_depth, measure_endurance
 from xsafe_ros.cli.bench.figures import Row, plot_steps
 from xsafe_ros.cli.bench.growth import measure_growth
 from xsafe_ros.cli.bench.intake import measure_intake
-from xsafe_ros.cli.bench.steps import measure_steps
+from xsafe_ros.cli.bench.steps import measure_cold_steps, measure_steps
+from xsafe_ros.cli.bench.ticks import measure_movers, measure_ticks
 from xsafe_ros.cli.bench.voxels import measure_voxels
 from xsafe_ros.cli.tables import table
 from xsafe_ros.collision.jit import cache_is_cold
@@ -26,7 +27,7 @@ from xsafe_ros.collision.jit import cache_is_cold
 CHUNK_SHARE = 8  # a chunk is many steps, so its case has this many times fewer states
 
 
-def _steps(args: argparse.Namespace) -> list[Row]:
+def _steps(args: argparse.Namespace, cold: bool = False) -> list[Row]:
     robot, rows = Robot.load("xarm7"), []
     contenders = [CONTENDERS["ours"]]
     for contender in (CONTENDERS[name] for name in args.against):
@@ -43,8 +44,22 @@ def _steps(args: argparse.Namespace) -> list[Row]:
         _say(f"timing {case.name}")
         # The IrisZo model takes plain hulls and fixed obstacles only.
         able = [each for each in contenders if case.robot is robot or each.name != "iriszo"]
-        rows += measure_steps(case, able)
+        if cold:  # IrisZo would take minutes
+            rows += measure_cold_steps(case, [each for each in able if each.share == 1])
+        else:
+            rows += measure_steps(case, able)
     return rows
+
+
+def _ticks(args: argparse.Namespace) -> list[Row]:
+    if not CONTENDERS["mink"].installed:
+        _say("the whole tick is left out: it is measured against mink (extra 'peers')")
+        return []
+    return measure_ticks(Robot.load("xarm7"), _rounds(args), args.seed)
+
+
+def _rounds(args: argparse.Namespace) -> int:
+    return max(2 * args.states, 10)  # the arm starts after five
 
 
 def _growth(args: argparse.Namespace) -> list[Row]:
@@ -59,6 +74,9 @@ def _over_ros() -> ModuleType:
 
 PARTS: dict[str, Callable[[argparse.Namespace], list[Row]]] = {
     "steps": _steps,
+    "cold": lambda args: _steps(args, cold=True),
+    "tick": _ticks,
+    "movers": lambda args: measure_movers(Robot.load("xarm7"), _rounds(args), args.seed),
     "growth": _growth,
     "voxels": lambda args: measure_voxels(Robot.load("xarm7"), args.states, args.seed),
     "intake": lambda args: measure_intake(Robot.load("xarm7"), args.seed),
@@ -71,7 +89,9 @@ PARTS: dict[str, Callable[[argparse.Namespace], list[Row]]] = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     rivals = [name for name in CONTENDERS if name != "ours"]
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=["steps", "growth", "voxels"])
+    parser.add_argument(
+        "--parts", nargs="+", choices=PARTS, default=["steps", "cold", "tick", "growth", "voxels"]
+    )
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--against", nargs="*", choices=rivals, default=rivals)
     parser.add_argument("--states", type=int, default=200, help="in each case (default 200)")
@@ -85,11 +105,13 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     if cache_is_cold():
         _say("compiling the kernels, once")
-    print(f"CPU: {llvm.get_host_cpu_name()}. Ratios are to the first row of each case.")
+    print(f"CPU: {llvm.get_host_cpu_name()}.")
+    print("Ratios are to the first row of each case; those of a tick, to mink's p50.")
     results = {}
     for part in args.parts:
         results[part] = PARTS[part](args)
-        print(f"\n{table(results[part])}", flush=True)
+        if results[part]:
+            print(f"\n{table(results[part])}", flush=True)
     if args.json:
         args.json.write_text(json.dumps(results, indent=1) + "\n")
     if args.plot:

@@ -41,7 +41,7 @@ def ours(case: Case) -> Step:
 
 def paper(case: Case) -> Step:
     oracle = ReferenceOracle(case.robot, case.shapes, SETTINGS.margin, case.other_joints)
-    guard = PaperFilter(case.robot, oracle, SETTINGS)
+    guard = PaperFilter(case.robot, oracle, SETTINGS, thrifty=True)
     return lambda q, targets: guard.filter(q, targets).actions
 
 

@@ -18,6 +18,11 @@ from xsafe_ros.nodes.bench.loads import LOADS, Load
 from xsafe_ros.nodes.bench.probe import Probe, probe
 
 RATES = (200.0, 1000.0)
+NODES = {
+    "relay": ("bench.relay",),
+    "filter_node, no audit": ("filter_node", "-p", "autostart:=true", "-p", "twin_audit:=false"),
+    "filter_node": ("filter_node", "-p", "autostart:=true"),
+}
 PATIENCE = 300.0  # s for a node to start, which may have to compile
 HOVER = 0.003  # m outside the margin: room to be nudged at the table, well inside the box
 DOWN = np.array([0.0, 1.0, 0.0, 0.0, 0.0, -0.3, 0.0])
@@ -40,19 +45,15 @@ def _beside(node: str, *ros_args: str, cache: str = "") -> Iterator[tuple[Probe,
 def measure_ros(seconds: float) -> list[Row]:
     rows = []
     for rate in RATES:
-        for node, extra in (("bench.relay", ()), ("filter_node", ("-p", "autostart:=true"))):
+        for label, (node, *extra) in NODES.items():
             with _beside(node, "-p", f"rate:={rate}", *extra) as (prober, nodes):
                 if not prober.wait_for_answers(PATIENCE):
                     raise RunError(f"no commands came: {nodes.last_words()}")
                 loads: dict[str, Load | None] = {"none": None}
-                if node == "filter_node" and rate == RATES[0]:
+                if label == "filter_node" and rate == RATES[0]:
                     loads |= {name: make() for name, make in LOADS.items()}
                 for name, load in loads.items():
-                    row: Row = {
-                        "node": node.removeprefix("bench."),
-                        "Hz": rate,
-                        "scene traffic": name,
-                    }
+                    row: Row = {"node": label, "Hz": rate, "scene traffic": name}
                     rows.append(row | _measure(prober, nodes.pid(node), rate, seconds, load))
     return rows
 

@@ -33,6 +33,17 @@ def measure_steps(case: Case, contenders: Sequence[Contender]) -> list[Row]:
     ]
 
 
+def measure_cold_steps(case: Case, contenders: Sequence[Contender]) -> list[Row]:
+    """The contenders take turns call by call, so each finds the caches full of the others' work."""
+    steps = [contender.prepare(case) for contender in contenders]
+    calls = [[timed(step, [state]) for step in steps] for state in case.states]
+    seconds = [[call[index][0][0] for call in calls] for index in range(len(steps))]
+    return [
+        _row(case, contender.name, seconds[index], [None], seconds[0])
+        for index, contender in enumerate(contenders)
+    ]
+
+
 def _row(
     case: Case, name: str, seconds: list[float], results: list[Any], baseline: list[float]
 ) -> Row:

@@ -13,7 +13,7 @@ from xsafe_ros.cli.demo import view as demo_view
 from xsafe_ros.cli.demo.report import Figures, failures, table
 from xsafe_ros.cli.processes import Nodes, RunError, private_domain
 from xsafe_ros.nodes.demo.bag_writer import check_bag_folder
-from xsafe_ros.nodes.demo.script import LEGS, SCENE, Recording
+from xsafe_ros.nodes.demo.script import HAND_SPEED, LEGS, SCENE, Recording
 
 _TARGETS, _COMMANDS = "policy/joint_targets", "xsafe/joint_commands"
 _START_PATIENCE = 600.0  # s; a small computer may take minutes to compile the kernels
@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     if args.view:
         if args.arm != "sim" or args.record:
             raise RunError("--view needs --arm sim, and cannot --record")
-        return demo_view.run(_as_arguments(*args.param, "autostart:=true"))
+        return demo_view.run(_as_arguments(HAND_SPEED, *args.param, "autostart:=true"))
     print("A scripted policy drives a simulated xArm7")
     print("\n".join(f"  {number}. {leg.name}" for number, leg in enumerate(LEGS, 1)))
     print("Running without the filter ...", flush=True)
@@ -105,7 +105,9 @@ def record_run(
             nodes.start("sim_arm")
         nodes.start("demo.policy", "-p", "once:=true", "-r", f"{_TARGETS}:={target_topic}")
         if filter_parameters is not None:
-            nodes.start("filter_node", *_as_arguments(*filter_parameters, "autostart:=true"))
+            nodes.start(
+                "filter_node", *_as_arguments(HAND_SPEED, *filter_parameters, "autostart:=true")
+            )
         with probe(target_topic) as listener:
             heard = listener.recording
 

@@ -60,6 +60,12 @@ class Motion:
         """The move of the last tick."""
         return self._step
 
+    @property
+    def stopping_time(self) -> float:
+        """How long the braking from here takes."""
+        plan = self._plan
+        return self.limits.period * (self.limits.span(self._step) if plan is None else len(plan))
+
     def halt(self) -> None:
         """Stop dead, for when nothing can be proved."""
         self._step = self._step_before = self._rest

@@ -12,6 +12,7 @@ from xsafe_ros.control.scene.cloud.occupancy import Surroundings
 from xsafe_ros.control.scene.cloud.store import NAMESPACE, CloudStore, Sensor
 from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.control.scene.markers import Action
+from xsafe_ros.control.scene.movers import Movers
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.control.scene.right_of_way import ALL_ITEMS, RightOfWay
 from xsafe_ros.control.scene.scene_store import SceneMessage, SceneStore
@@ -37,6 +38,7 @@ class Scene:
 
     Attributes:
         waiting_since: When the oldest message that is not in effect yet arrived; None if none.
+        clearings: Each is called with the time and the namespace of a DELETEALL marker.
         right_of_way: Told of each tick, it keeps `update` out of the next one's way.
     """
 
@@ -52,6 +54,8 @@ class Scene:
         self.waiting_since: float | None = None
         self.right_of_way = RightOfWay()
         self.watchdogs: list[Callable[[float, ControlSettings], Cause | None]] = []  # of feeds
+        self.clearings: list[Callable[[float, str], None]] = []
+        self.movers = Movers()
         self.frames = frames or Frames(guard.robot)
         self.clouds = CloudStore(self.frames, cloud, rules) if cloud else None
         self._guard = guard
@@ -59,6 +63,7 @@ class Scene:
         self._fixed = list(fixed)
         self._shapes: dict[str, list[Shape]] = {_MARKERS: [], _VOXELS: []}  # by their source
         self._problems: dict[str, Sequence[str]] = {}
+        self._seen: dict[str, Mapping[str, float]] = {}
         self._steadier = Steadier()
         self._handing_over = threading.Lock()
         self._sensing = threading.Lock()  # held while the sensors are worked out and set
@@ -74,18 +79,21 @@ class Scene:
         shapes: Iterable[Shape],
         problems: Sequence[str] = (),
         received_at: float | None = None,
+        seen: Mapping[str, float] | None = None,
     ) -> None:
         """Replace one source's obstacles, from any thread. Its problems hold the arm.
 
         Args:
             received_at: Given, this counts as a scene message.
+            seen: By name, when the poses of objects with a `max_speed` were reported; by default
+                at `received_at`.
         """
         with self._handing_over:
             try:
-                self._shapes = {
-                    **self._shapes,
-                    source: list(checked_shapes(self._guard.robot, shapes)),
-                }
+                good = list(checked_shapes(self._guard.robot, shapes))
+                movers = [] if received_at is None else [s.name for s in good if s.max_speed]
+                self._shapes = {**self._shapes, source: good}
+                self._seen[source] = {**dict.fromkeys(movers, received_at or 0.0), **(seen or {})}
             except SceneError as error:
                 problems = [*problems, str(error)]
             self._problems[source] = problems
@@ -98,13 +106,13 @@ class Scene:
         for message in messages:
             self._store.apply(message, self.right_of_way.give_way)
             for marker in message.markers:
-                if marker.action == Action.DELETEALL and marker.ns.partition("/")[0] == NAMESPACE:
-                    self._change_sensors(CloudStore.cleared, now, marker.ns)
+                if marker.action == Action.DELETEALL and marker.ns:
+                    self._clear(now, marker.ns)
         if changed or messages:
             self.right_of_way.give_way(ALL_ITEMS / 2)
             place_together(marked := self._store.shapes)
             self.right_of_way.give_way(ALL_ITEMS)
-            self.put(_MARKERS, marked, self._store.problems)
+            self.put(_MARKERS, marked, self._store.problems, seen=self._store.reported)
         if messages:
             self._received_at = max(message.time for message in messages)
         elif self._received_at is not None and self._received_at > now:
@@ -131,12 +139,21 @@ class Scene:
     def distrust(self, reason: str) -> None:
         """Hold until the whole scene is sent again, as some of it may have been lost."""
         self._store.apply(SceneMessage((), 0.0, problem=reason))
-        self.put(_MARKERS, self._shapes[_MARKERS], self._store.problems)
+        self.put(
+            _MARKERS, self._shapes[_MARKERS], self._store.problems, seen=self._seen.get(_MARKERS)
+        )
+
+    def forget_times(self) -> None:
+        """The clock has jumped back, so it is unknown how far each object may have moved."""
+        with self._handing_over:
+            self.movers.forget_times()
+            if self.movers.seen:
+                self._hand_over()
 
     def fault(self, now: float, settings: ControlSettings) -> Cause | None:
         problem, received_at, waiting_since = self._problem, self._received_at, self.waiting_since
-        if problem:
-            return problem
+        if cause := problem or self.movers.fault(now):
+            return cause
         for watchdog in self.watchdogs:
             if cause := watchdog(now, settings):
                 return cause
@@ -156,14 +173,21 @@ class Scene:
     def _marked(self) -> list[Shape]:
         return [s for source, each in self._shapes.items() if source != _VOXELS for s in each]
 
+    def _clear(self, now: float, namespace: str) -> None:
+        if namespace.partition("/")[0] == NAMESPACE:
+            self._change_sensors(CloudStore.cleared, now, namespace)
+        for clear in self.clearings:
+            clear(now, namespace)
+
     def _change_sensors(self, change: Callable[..., Mapping[str, Sensor]], *arguments: Any) -> None:
         if not self.clouds:
             return
         with self._sensing:
             sensors = change(self.clouds, *arguments)
             voxels = [sensor.shape for sensor in sensors.values()]
-            if voxels != self._shapes[_VOXELS]:
-                self.put(_VOXELS, voxels)
+            seen = {s.shape.name: s.time for s in sensors.values() if s.shape.max_speed}
+            if voxels != self._shapes[_VOXELS] or seen != self._seen.get(_VOXELS, {}):
+                self.put(_VOXELS, voxels, seen=seen)
             self.clouds.sensors = sensors  # last, as this may end a hold
 
     def _known(self) -> list[Shape]:
@@ -179,9 +203,11 @@ class Scene:
         problems = [problem for each in self._problems.values() for problem in each]
         if problems:  # hold at once; a hold ends only after the filter has the new scene
             self._problem = _summary(problems)
+        times = {name: time for each in self._seen.values() for name, time in each.items()}
+        self.movers.note(shapes[len(self._fixed) :], times)
         try:
-            if shapes != self._guard.scene:
-                self._guard.set_scene(shapes)
+            if self.movers.seen or shapes != self._guard.scene:
+                self._guard.set_scene(shapes, self.movers.seen)
         except SceneError as error:
             problems.append(str(error))
         self._problem = _summary(problems) if problems else None

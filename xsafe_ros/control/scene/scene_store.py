@@ -36,6 +36,10 @@ class _Entry(NamedTuple):
     settled: bool = False  # whether the same marker again would give the same shape
     reported: float = -math.inf  # when the shape's pose was last given
 
+    @property
+    def may_move(self) -> bool:
+        return bool(self.shape and self.shape.max_speed)
+
 
 class SceneStore:
     """Keeps marker semantics. A bad marker is a problem until it is corrected or deleted."""
@@ -58,8 +62,8 @@ class SceneStore:
 
     @property
     def reported(self) -> dict[str, float]:
-        """For each shape's name, when its pose was last given, by a marker or by tf."""
-        return {e.shape.name: e.reported for e in self._entries.values() if e.shape}
+        """For each object that may move, when its pose was last given, by a marker or by tf."""
+        return {e.shape.name: e.reported for e in self._entries.values() if e.shape and e.may_move}
 
     @property
     def problems(self) -> list[str]:
@@ -82,6 +86,8 @@ class SceneStore:
                 self._lose(f"the markers describe more than the limit of {MAX_OBJECTS} objects")
             else:
                 entry = self._entry(marker, message, self._entries.get(key) or before.get(key))
+                if entry.may_move:  # one that is out of sight is the greater danger
+                    entry = entry._replace(expiry=math.inf)
                 self._entries[key] = entry
                 self._next_expiry = min(self._next_expiry, entry.expiry)
                 if not entry.settled and self._follows_lookup(entry):
@@ -115,6 +121,7 @@ class SceneStore:
             if _pose(new.shape) == _pose(old.shape):
                 new = new._replace(shape=old.shape)
             changed |= new.problem != old.problem or new.shape is not old.shape
+            changed |= new.may_move and new.reported != old.reported
             self._entries[key] = new._replace(expiry=old.expiry, received=old.received)
         return changed
 

@@ -37,6 +37,7 @@ class Chunk:
 
     Attributes:
         time: Of the reference point, on the chunk's own clock.
+        is_one_way: Whether an arm that is ahead of the reference waits for it.
     """
 
     def __init__(
@@ -50,7 +51,7 @@ class Chunk:
         if times[0] > 0:
             times, points = np.concatenate([[0.0], times]), np.vstack([q, points])
         self.end = points[-1]
-        self.time = 0.0
+        self.time, self.is_one_way = 0.0, False
         self._limits = limits
         self._tolerance = tolerance
         self._times: list[float] = times.tolist()
@@ -84,6 +85,8 @@ class Chunk:
             return Point(self.end, self._limits).advance(q)
         pull = self._limits.approach(lag)
         step = self._here - before + pull
+        if self.is_one_way and step @ (move := self._here - before) < 0:
+            step, pull = step - move * (step @ move / (move @ move)), step
         highest = self._limits.stopping_pace(self._limits.span(self._here - q) + room)
         pace = self._limits.span(step)
         if pace > highest * ROUNDING:

@@ -89,6 +89,7 @@ class Track:
             if self.target.joins and self._times[0] == 0:
                 self._points = joined(q, self._times, self._points)
             self.reference = Chunk(q, self._times, self._points, limits, tolerance)
+            self.reference.is_one_way = self.target.joins
         elif self.reference is None:
             self.reference = Point(self._points[0], limits)
         last, end, stream = self._last_point, self.reference.end, self._stream

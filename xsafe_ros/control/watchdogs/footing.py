@@ -20,11 +20,8 @@ class Footing:
 
     def judge(self, now: float, motion: Motion | None) -> tuple[Cause | None, np.ndarray | None]:
         """Why the arm must hold, and the pose at which to start or restart the commands."""
-        fault, hold, measured = (
-            self._states.fault(now),
-            self._driver_hold.cause(now),
-            self._states.arm,
-        )
+        fault, hold = self._states.fault(now), self._driver_hold.cause(now)
+        measured = self._states.arm
         if fault or measured is None:
             if motion and fault:
                 self.tracking.lose(fault)
@@ -38,7 +35,7 @@ class Footing:
                 return hold, None
             self.tracking = Tracking(self._states.robot.joint_names)
             return hold, measured
-        doubt = self.tracking.doubt
-        if motion is None or (doubt and motion.at_rest and self.tracking.resolve()):
+        doubt, is_calm = self.tracking.doubt, self._states.plausibility.is_calm
+        if motion is None or (doubt and is_calm and motion.at_rest and self.tracking.resolve()):
             return doubt, measured  # one tick on the spot, so that a restart is not also a step
         return self.tracking.doubt, None

@@ -12,6 +12,7 @@ from xsafe_ros.model.robot import Robot
 AGREEMENT = 0.15  # s for which readings must agree before commands start from one
 _NOISE = 0.03  # rad or m that a reading may move in no time
 _HASTE = 1.5  # times its top speed at which a joint may seem to move, as readings come unevenly
+_SWERVE = 50.0  # rad/s² or m/s² with which a joint may seem to turn round
 _UNRATED = math.pi  # rad/s or m/s, for a joint whose description gives no top speed
 _BURST = 0.25  # s after a gap in which readings that were held up may still come in a rush
 _DISPUTE = 3  # jumps within _DISPUTE_SPAN that show two publishers; one bad message makes two
@@ -25,6 +26,7 @@ class Plausibility:
 
     Attributes:
         doubt: Set from a jump until the readings can be believed again.
+        is_calm: Whether the last reading is near the one before, as a stray one is not.
         command: The filter's last, if it has one. An arm can always have got to its command.
     """
 
@@ -35,6 +37,8 @@ class Plausibility:
         rated = [robot.joints[name].velocity for name in self._names]
         self._speeds = _HASTE * np.array([v if 0 < v < math.inf else _UNRATED for v in rated])
         self._last: tuple[np.ndarray, np.ndarray] | None = None
+        self._move = np.zeros(robot.dof)
+        self.is_calm = True
         self._trusted: np.ndarray | None = None
         self._jumps: deque[float] = deque(maxlen=_DISPUTE)
         self._agreed_since, self._agreed_for = math.inf, 0.0
@@ -44,7 +48,7 @@ class Plausibility:
     @property
     def is_steady(self) -> bool:
         """Whether the readings have agreed for long enough to start from."""
-        return not self.doubt and self._agreed_for >= AGREEMENT - 1e-9
+        return not self.doubt and self.is_calm and self._agreed_for >= AGREEMENT - 1e-9
 
     def forgive(self) -> None:
         """Believe the readings where they are, once they agree."""
@@ -56,15 +60,16 @@ class Plausibility:
         """`times` has the time of receipt of each joint's reading."""
         (last, last_times), self._last = self._last or (arm, times - math.inf), (arm, times)
         gap = float((times - last_times).max())
+        move, self._move = self._move, arm - last
+        self.is_calm = max(map(abs, self._move.tolist())) <= _NOISE
         if not 0 <= gap <= settings.joint_state_timeout:
             self._agreed_since = now
             self._jumps.clear()
         else:
             if gap >= self._gap[0] or not 0 <= now - self._gap[1] < _BURST:
                 self._gap = gap, now
-            excess = np.abs(arm - last) - self._speeds * self._gap[0]
-            if excess.max() > _NOISE and (self.doubt or not self._is_commanded(arm)):
-                self._note_jump(now, last, arm, int(excess.argmax()))
+            if not self.is_calm:
+                self._judge_move(now, last, arm, move)
         self._agreed_for = now - self._agreed_since
         if not self.doubt or self._agreed_for >= (_DISPUTE_ENDS if self._disputed else AGREEMENT):
             self._judge_place(
@@ -72,6 +77,19 @@ class Plausibility:
                 settings.max_tracking_error,
                 self.doubt is not None or gap > settings.joint_state_timeout,
             )
+
+    def _judge_move(
+        self, now: float, last: np.ndarray, arm: np.ndarray, before: np.ndarray
+    ) -> None:
+        """A jump is a move that is too fast, or that undoes the one before too abruptly."""
+        move, gap = self._move, self._gap[0]
+        excess = np.abs(move) - self._speeds * gap
+        if not self.doubt and self._is_commanded(arm):
+            excess[:] = 0.0
+        undone = np.minimum(np.abs(move), np.abs(before)) * (move * before < 0)
+        excess = np.maximum(excess, undone - _SWERVE * gap**2 / 2)
+        if excess.max() > _NOISE:
+            self._note_jump(now, last, arm, int(excess.argmax()))
 
     def _is_commanded(self, arm: np.ndarray) -> bool:
         return self.command is not None and bool(np.abs(arm - self.command).max() <= _NOISE)

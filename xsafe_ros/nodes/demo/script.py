@@ -1,5 +1,6 @@
 """What the demo's policy does: it drives an xArm7 at obstacles and back. Needs no ROS."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -22,6 +23,15 @@ SCENE: tuple[Marker, ...] = (
     Marker("post", kind=Kind.CYLINDER, scale=(0.06, 0.06, 0.4), position=(0.29, 0.25, 0.2)),
 )
 _BALL = Marker("ball", kind=Kind.SPHERE, scale=(0.1, 0.1, 0.1), position=(0.28, -0.24, 0.31))
+HAND_SPEED = "objects.demo_hand.max_speed:=0.5"  # the filter's parameter; the hand keeps to 0.3 m/s
+
+
+def _hand_path() -> list[Marker]:
+    """Round the base: in before the arm can be there, a pause, and slowly out again."""
+    times = np.arange(0.0, 1.8, 1 / RATE)
+    angles = np.interp(times, (0.0, 0.36, 0.8, 1.8), (-1.0, -0.71, -0.71, -1.25))
+    places = [(0.37 * math.cos(angle), 0.37 * math.sin(angle), 0.31) for angle in angles]
+    return [_BALL._replace(ns="demo_hand", position=place) for place in places]
 
 
 @dataclass(frozen=True)
@@ -34,8 +44,10 @@ class Leg:
 
 
 FREE_LEG = Leg("through free space", (-0.6, -0.4, 0.0, 0.9, 0.0, 1.3, 0.0))
+HAND_LEG = Leg("towards a hand that reaches in", FREE_LEG.goal)
 LEGS = (
     FREE_LEG,
+    HAND_LEG,
     Leg("into the table", (0.0, 0.35, 0.0, 0.75, 0.0, 0.4, 0.0)),
     Leg("into a ball that appears on the way", FREE_LEG.goal, appears=(_BALL,)),
     Leg("into a post", (0.55, -0.3, 0.0, 0.9, 0.0, 1.2, 0.0)),
@@ -64,15 +76,25 @@ class DemoScript:
             self.leg = leg
             goal = np.array(leg.goal)
             path = np.linspace(HOME, goal, round(np.abs(goal - HOME).max() / _SPEED * RATE) + 1)
-            early = round(_APPEAR_AT * len(path))
-            yield from path[:early]
-            self.scene += leg.appears
-            yield from path[early:]
-            if leg is FREE_LEG:  # the pushes begin only when the arm is known to follow
+            yield from self._past_hand(path) if leg is HAND_LEG else self._push(path, leg.appears)
+            if leg in (FREE_LEG, HAND_LEG):  # the pushes begin only when the arm is known to follow
                 yield from self._wait_at(goal)
             yield from [goal] * round(_DWELL * RATE)
             yield from path[::-1]
             yield from self._wait_at(HOME)
+
+    def _push(self, path: np.ndarray, appears: tuple[Marker, ...]) -> Iterator[np.ndarray]:
+        early = round(_APPEAR_AT * len(path))
+        yield from path[:early]
+        self.scene += appears
+        yield from path[early:]
+
+    def _past_hand(self, path: np.ndarray) -> Iterator[np.ndarray]:
+        still = self.scene
+        for index, hand in enumerate(_hand_path()):
+            self.scene = (*still, hand)
+            yield path[min(index, len(path) - 1)]
+        self.scene = still
 
     def _wait_at(self, pose: np.ndarray) -> Iterator[np.ndarray]:
         while not np.abs(self.measured - pose).max() < _ARRIVED:

@@ -7,6 +7,7 @@ from scipy.spatial import ConvexHull
 
 from xsafe_ros.model.geometry.pieces import Pieces
 
+_WIDEST_ROOM = 3.0  # m; that of an object long out of sight has no bound
 _MANY_BALLS = 200  # from which each is drawn coarsely
 _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))  # as `pieces.boxes` has them
 
@@ -34,6 +35,11 @@ def triangles(pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:
         if np.array_equal(corners, np.where(_CORNERS > 0, corners[:, -1:], corners[:, :1])):
             return _copies(corners + radii * _CORNERS, _CORNERS)
     return joined([_hull(_rounded(vertices, radius)) for vertices, radius in pieces])
+
+
+def widened(pieces: Pieces, room: float) -> Pieces:
+    """What to draw for the room that is kept round a moving object."""
+    return Pieces(pieces.vertices, pieces.counts, pieces.radii + min(room, _WIDEST_ROOM))
 
 
 def joined(meshes: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """Draws the robot and the obstacles as the filter sees them, while someone is looking."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from xsafe_ros.model.placing import WORKSPACE, quaternion_along
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD, Box, Cylinder, Shape, Sphere
 from xsafe_ros.model.voxels import Spheres, Voxels
-from xsafe_ros.nodes.display.triangles import triangles
+from xsafe_ros.nodes.display.triangles import triangles, widened
 from xsafe_ros.nodes.runtime.worker import Worker
 from xsafe_ros.nodes.scene.marker_messages import Colour, write_drawing
 
@@ -23,6 +23,7 @@ _PERIOD = 0.2  # s
 _ROBOT = (0.3, 0.6, 0.9, 0.6)
 _OBSTACLE = (0.7, 0.7, 0.7, 0.6)
 _NEAREST = (1.0, 0.5, 0.0, 0.8)
+_ROOM = (1.0, 0.8, 0.1, 0.2)
 _WALL = (0.7, 0.7, 0.7, 0.05)  # faint, as the workspace's walls surround everything
 
 
@@ -33,6 +34,7 @@ class View(NamedTuple):
     other_joints: dict[str, float]
     shapes: tuple[Shape, ...]
     nearest: tuple[str, ...]
+    rooms: Mapping[str, float] = {}
 
 
 class TwinMarkers(Worker):
@@ -78,6 +80,9 @@ class TwinMarkers(Worker):
                 marker = _primitive(shape) or hulls(shape.unplaced_pieces)
                 pose = frames[shape.frame] @ pose_matrix(shape.position, shape.orientation)
                 yield _shown(marker, f"scene/{shape.name}", pose), _colour(shape, view.nearest)
+                if room := view.rooms.get(shape.name):
+                    grown = hulls(widened(shape.unplaced_pieces, room))
+                    yield _shown(grown, f"room/{shape.name}", pose), _ROOM
 
 
 def _colour(shape: Shape, nearest: tuple[str, ...]) -> Colour:

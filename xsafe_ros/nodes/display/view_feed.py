@@ -87,7 +87,9 @@ class ViewFeed(Worker):
     def _send_pose(self) -> None:
         controller, probe = self._controller, self._controller.probe
         measured = controller.joint_states.positions(self._node.now())
-        pose = Pose(controller.pose, measured, controller.guard.settings.margin)
+        pose = Pose(
+            controller.pose, measured, controller.guard.settings.margin, rooms=controller.rooms()
+        )
         if self._following():
             pose = pose._replace(aim=probe.aim, step=probe.step)
         else:

@@ -6,7 +6,7 @@ encoding one never keeps the interpreter from a tick.
 
 import json
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,6 +66,7 @@ class Pose(NamedTuple):
     margin: float
     aim: np.ndarray | None = None
     step: Step | None = None
+    rooms: Mapping[str, float] = {}
 
 
 def write_robot(robot: Robot, wiring: Wiring) -> bytes:
@@ -98,18 +99,18 @@ def read_scene(data: bytes) -> list[Body]:
 
 def write_pose(pose: Pose) -> bytes:
     step = pose.step and [vars(pose.step.polytope), *pose.step[1:]]
-    return _record([*pose[:-1], step])
+    return _record([*pose._replace(step=None), step])
 
 
 def read_pose(data: bytes) -> Pose:
-    (((q, others, margin, aim, step), _),) = _records(data)
+    (((q, others, margin, aim, _, rooms, step), _),) = _records(data)
     if step:
         fields, ray, asked, masked, status = step
         fields = {n: np.array(v) if isinstance(v, list) else v for n, v in fields.items()}
         fields["normals"] = fields["normals"].reshape(-1, len(ray))
         vectors = np.array(ray), np.array(asked), np.array(masked)
         step = Step(Polytope(**fields), *vectors, Status(status))
-    return Pose(q and np.array(q), others, margin, aim and np.array(aim), step)
+    return Pose(q and np.array(q), others, margin, aim and np.array(aim), step, rooms)
 
 
 def read_pieces(blob: bytes) -> Pieces:

@@ -166,4 +166,6 @@ class FilterLoop:
 
     def _view(self) -> View:
         measured = self.controller.joint_states.positions(self._node.now())
-        return View(self.controller.pose, measured, self.guard.scene, self._nearest)
+        return View(
+            self.controller.pose, measured, self.guard.scene, self._nearest, self.controller.rooms()
+        )

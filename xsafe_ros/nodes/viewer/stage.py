@@ -1,7 +1,7 @@
 """The page's 3D scene. Its nodes are numbered, since an object's name can be any text."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +14,13 @@ from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.placing import WORKSPACE
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import WORLD
-from xsafe_ros.nodes.display.triangles import joined, triangles
+from xsafe_ros.nodes.display.triangles import joined, triangles, widened
 from xsafe_ros.nodes.display.view_format import Body, Pose, read_pieces
 from xsafe_ros.nodes.viewer.nearest import nearest_points
 
 GHOST, NEAREST, HELD = (174, 62, 201), (253, 126, 20), (18, 184, 134)
 _ARM, _OBSTACLE, _GROUND = (116, 160, 215), (150, 156, 165), (250, 251, 253)
+_ROOM = (250, 200, 30)
 _GROUND_WIDTH = 1.5  # m from which an obstacle is drawn pale, as a floor or a wall
 _MOST_NODES = 150  # further obstacles share one mesh, as a browser is slow with thousands
 _GHOST_GAP = 1e-3  # m; a link that is nearer to its target has no ghost
@@ -60,6 +61,7 @@ class Stage:
         self._links: dict[str, _Part] = {}
         self._ghosts: dict[str, viser.MeshHandle] = {}
         self._objects: dict[str, _Part] = {}
+        self._rooms: dict[tuple[str, bytes, float], viser.MeshHandle] = {}
         self._crowd: viser.MeshHandle | None = None
         self._frames = {WORLD: np.eye(4)}
         self._drawn: list[Any] = []
@@ -115,6 +117,20 @@ class Stage:
             self._drawn = drawn
             self._show_arm(pose)
             self._show_nearest(self._split(nearest_pair), distance)
+        self._show_rooms(pose.rooms)
+
+    def _show_rooms(self, rooms: Mapping[str, float]) -> None:
+        """To the nearest centimetre, so that a mesh serves for many poses."""
+        earlier, self._rooms = self._rooms, {}
+        for name, room in itertools.islice(rooms.items(), _MOST_NODES):
+            if (body := self.bodies.get(name)) and len(pieces := self._objects[name].pieces):
+                key = name, body.geometry, round(room, 2)
+                mesh = self._rooms[key] = earlier.pop(key, None) or self._mesh(
+                    "", triangles(widened(pieces, key[2])), _ROOM, 0.2
+                )
+                place(mesh, self._pose_of(body))
+        for mesh in earlier.values():
+            mesh.remove()
 
     def _show_arm(self, pose: Pose) -> None:
         q, aim = pose.q, pose.aim
