@@ -6,6 +6,7 @@ import pytest
 from support.original_model import HORIZON, OriginalModel, declared_overlaps, urdf_mimics, urdf_spec
 from support.robot_files import aloha, example
 
+from xsafe_ros.cli.check.rate import restart
 from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.targets import checked_target
 
@@ -104,14 +105,13 @@ def push(controller, oracle, start, target):
     """The least gap, the least that a pair closed in to, and whether the filter stepped in."""
     robot, q, blocked = controller.guard.robot, start, False
     stuck = 0  # ticks spent pushing without moving
-    controller.reset()
+    names, others = [*robot.joint_names, *oracle.others], oracle.others.values()
+    began = restart(controller, names, [*q, *others])
+    controller.receive_target(began, checked_target(robot, None, [target]))
     before, least, nearest = oracle.gaps(start), HORIZON, HORIZON
-    for count in range(200):
-        now = count / controller.settings.rate
-        names, others = [*robot.joint_names, *oracle.others], oracle.others.values()
+    for count in range(1, 200):
+        now = began + count / controller.settings.rate
         controller.receive_joint_state(now, names, [*q, *others])
-        if count == 1:
-            controller.receive_target(now, checked_target(robot, None, [target]))
         tick = controller.tick(now)
         assert not (tick.cause and tick.cause.is_fault), tick.cause
         blocked |= tick.state.value in ("masked", "fallback")

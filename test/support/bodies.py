@@ -37,7 +37,8 @@ def wrist(base, tip, height, first="0 0 1", pitch=0.01):
         f'<link name="tip">{tip}</link>'
         + "".join(
             f'<joint name="{name}" type="revolute"><parent link="{parent}"/><child link="{child}"/>'
-            f'<origin xyz="0 0 {z}"/><axis xyz="{axis}"/><limit lower="{-end}" upper="{end}"/></joint>'
+            f'<origin xyz="0 0 {z}"/><axis xyz="{axis}"/>'
+            f'<limit lower="{-end}" upper="{end}"/></joint>'
             for name, parent, child, z, axis, end in joints
         )
         + "</robot>"

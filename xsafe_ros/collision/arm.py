@@ -11,7 +11,8 @@ from xsafe_ros.collision.indexed_scene import IndexedScene, piece_table, stated_
 from xsafe_ros.errors import ModelError
 from xsafe_ros.model.geometry import pieces as convex
 from xsafe_ros.model.geometry.pieces import Pieces
-from xsafe_ros.model.pairs import link_drivers, link_groups, scenery_links
+from xsafe_ros.model.margins import link_margins
+from xsafe_ros.model.pairs import link_drivers, link_groups
 from xsafe_ros.model.robot import Link, Robot
 
 MAX_COPIES = 32  # of a piece along the ranges of its unfiltered joints
@@ -50,7 +51,6 @@ class Arm:
         for names in robot.ignored_pairs:
             indices = [robot.link_index[name] for name in names]
             self._link_rules[np.ix_(indices, indices)] = memory.UNCHECKED
-        self._is_scenery = np.isin([link.name for link in robot.links], list(scenery_links(robot)))
 
     def origins(self, names: Sequence[str]) -> np.ndarray:
         """Rows of a body that filtered joints move, and the place of a link's origin in it.
@@ -155,8 +155,7 @@ class Arm:
         """The margin of each pair of links and held objects."""
         margins, links = np.maximum(stated[:, None], stated), len(self._parts)
         margins[margins < 0] = margin
-        own = np.flatnonzero(~self._is_scenery)
-        margins[:links, :links][np.ix_(own, own)] = self_margin
+        margins[:links, :links] = link_margins(self.robot, margin, self_margin)
         return margins
 
     def _self_pairs(

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from xsafe_ros.cli.check import probe
 from xsafe_ros.cli.check.report import Section, columns
 from xsafe_ros.model.nearness import link_gaps, sample_frames
 from xsafe_ros.model.pairs import link_drivers, self_pairs
@@ -92,8 +93,8 @@ def _drive(
 ) -> tuple[float, tuple[str, str] | None]:
     goal = start.copy()
     goal[joint] = end
-    share = guard.free_fraction(start, goal, assumed_positions(guard.robot))
-    return start[joint] + share * (end - start[joint]), guard.blocker if share < 1 else None
+    share, blocker = probe.drive(guard, start, goal, assumed_positions(guard.robot))
+    return start[joint] + share * (end - start[joint]), blocker
 
 
 def _remedy(robot: Robot, a: str, b: str) -> str:

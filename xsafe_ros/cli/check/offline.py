@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xsafe_ros.cli.check import probe
 from xsafe_ros.cli.check.mobility import assumed_positions
 from xsafe_ros.cli.check.report import UNGUARDED, Section, columns, counted
 from xsafe_ros.control.configuration import Configuration
@@ -98,8 +99,9 @@ def pairs(setup: Configuration) -> Section:
         for rule in setup.rules
         if rule.may_touch
     ]
-    margins = link_margins(robot, *setup.safeguard.margins)
-    for pair, kept in reduced_margins(robot, max(setup.safeguard.margins)).items():
+    wanted = probe.margins(setup.safeguard)
+    margins = link_margins(robot, *wanted)
+    for pair, kept in reduced_margins(robot, max(wanted)).items():
         if margins[tuple(robot.link_index[name] for name in pair)] == kept:
             lines.append(
                 f"Built near, so kept {kept * 1000:.1f} mm apart: {'+'.join(sorted(pair))}"
@@ -154,7 +156,7 @@ def clearance(guard: SafetyFilter, pose: np.ndarray, is_given: bool) -> Section:
         section.lines.append(f"{which} joints count as anywhere in their range")
     if distance < 0:
         findings.append(f"at the {name}, {names} overlap by {-distance * 1000:.1f} mm")
-    elif intruder := guard.intruder(pose, assumed):
+    elif intruder := probe.intruder(guard, pose, assumed):
         findings.append(
             f"at the {name}, {' and '.join(intruder.pair)} are {intruder.distance * 1000:.1f} mm "
             f"apart, inside the margin of {intruder.margin * 1000:.3g} mm; from there the arm can "
@@ -165,7 +167,7 @@ def clearance(guard: SafetyFilter, pose: np.ndarray, is_given: bool) -> Section:
 
 def guarantee(setup: Configuration) -> Section:
     safeguard, control = setup.safeguard, setup.control
-    test = schedule(safeguard)
+    test, own = schedule(safeguard), probe.margins(safeguard)[1]
     watchdogs = {
         "joint states": control.joint_state_timeout,
         "targets": control.target_timeout,
@@ -177,7 +179,7 @@ def guarantee(setup: Configuration) -> Section:
         "Guarantee",
         [
             f"Along every commanded step, each checked pair stays {safeguard.margin * 1000:g} mm "
-            f"apart, and the robot's own links {safeguard.margins[1] * 1000:g} mm, but for those "
+            f"apart, and the robot's own links {own * 1000:g} mm, but for those "
             "that are built near. One that starts closer gets no closer.",
             f"A passed polytope has at most {safeguard.epsilon * 100:g}% of its volume in "
             f"collision, with {(1 - safeguard.delta) * 100:.9g}% confidence: {test.samples} "

@@ -13,6 +13,7 @@ from xsafe_ros.control.configuration import Configuration
 from xsafe_ros.control.controller import Controller
 from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.control.targets import checked_target
+from xsafe_ros.control.watchdogs.plausibility import AGREEMENT
 
 _PUSHES, _TICKS = 12, 50
 _RUN_UP = 0.02  # rad or m before whatever stops a push
@@ -38,6 +39,18 @@ def unhindered(setup: Configuration) -> Controller:
     controller = Configuration.of(setup.robot, {**setup.values, **_UNHINDERED}).controller()
     controller.scene.update(0.0, [SceneMessage((), 0.0)])
     return controller
+
+
+def restart(controller: Controller, names: list[str], positions: list[float]) -> float:
+    """Start the loop anew with the robot at rest here. Returns the time by which it is ready."""
+    period, now = 1 / controller.settings.rate, max(controller.joint_states.time(names[0]), 0.0)
+    now += controller.settings.joint_state_timeout  # after a silence, a new pose is no jump
+    controller.reset()
+    for _ in range(math.ceil(AGREEMENT / period) + 2):
+        now += period
+        controller.receive_joint_state(now, names, positions)
+        controller.tick(now)
+    return now
 
 
 def measure(setup: Configuration, start: np.ndarray) -> Timing:
@@ -85,12 +98,12 @@ def _push(controller: Controller, q: np.ndarray, goal: np.ndarray, times: list[f
     """Add each tick's time to `times`, and count the interventions."""
     robot, period = controller.guard.robot, 1 / controller.settings.rate
     others = assumed_positions(robot)
-    controller.reset()
-    controller.receive_target(len(times) * period, checked_target(robot, None, [goal.tolist()]))
+    names = [*robot.joint_names, *others]
+    start = restart(controller, names, [*q, *others.values()])
+    controller.receive_target(start, checked_target(robot, None, [goal.tolist()]))
     interventions = 0
-    for _ in range(_TICKS):
-        now = len(times) * period
-        controller.receive_joint_state(now, [*robot.joint_names, *others], [*q, *others.values()])
+    for now in (start + period * count for count in range(1, _TICKS + 1)):
+        controller.receive_joint_state(now, names, [*q, *others.values()])
         began = cpu_time()
         tick = controller.tick(now)
         times.append(cpu_time() - began)

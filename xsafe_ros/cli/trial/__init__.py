@@ -65,13 +65,14 @@ def _poses(
     section = Section(f"Poses of {setup.robot.name}")
     section.lines = [
         f"Of {found.drawn} random poses, the meshes are clear by the margins and "
-        f"{poses.ALLOWANCE * 1000:g} mm in {found.clear}. The filter accepts {found.share:.1%} of those.",
+        f"{poses.ALLOWANCE * 1000:g} mm in {found.clear}. "
+        f"The filter accepts {found.share:.1%} of those.",
         *(f"Refused for {pair}: {times}" for pair, times in found.refusals.most_common(5)),
     ]
     if found.share < LEAST_ACCEPTED:
         section.faults.append(
-            f"the filter accepts fewer than {LEAST_ACCEPTED:.0%} of the clear poses; give the links "
-            "that it names collision shapes that are convex"
+            f"the filter accepts fewer than {LEAST_ACCEPTED:.0%} of the clear poses; give the "
+            "links that it names collision shapes that are convex"
             if found.clear
             else "no pose is clear; xsafe check names the pairs that are in the way"
         )
@@ -96,13 +97,12 @@ def _pushes(
     section.faults = [
         f"push {at + 1}: {each.problem}" for at, each in enumerate(done) if each.problem
     ]
-    section.lines.append(
-        f"{len(done)} of {count} made, with {counted(sum(each.is_contact for each in done), 'contact')}."
-    )
+    contacts = counted(sum(each.is_contact for each in done), "contact")
+    section.lines.append(f"{len(done)} of {count} made, with {contacts}.")
     if ends := [each.nearest * 1000 for each in done if not each.problem]:
         section.lines.append(
-            f"They ended {np.median(ends):.1f} mm from a contact at the median, and {min(ends):.1f} mm "
-            "at the least."
+            f"They ended {np.median(ends):.1f} mm from a contact at the median, and "
+            f"{min(ends):.1f} mm at the least."
         )
     if len(done) < count:
         section.faults.append(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from xsafe_ros.cli.check import probe
 from xsafe_ros.model.margins import link_margins, reduced_margins
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.safeguard.filter import SafetyFilter
@@ -48,13 +49,13 @@ def other_joints(robot: Robot, pose: np.ndarray) -> dict[str, float]:
 
 def refusal(guard: SafetyFilter, pose: np.ndarray) -> tuple[str, str] | None:
     """A pair that the filter finds inside its margin."""
-    intruder = guard.intruder(pose[: guard.robot.dof], other_joints(guard.robot, pose))
+    intruder = probe.intruder(guard, pose[: guard.robot.dof], other_joints(guard.robot, pose))
     return intruder and intruder.pair
 
 
 def _clear_from(guard: SafetyFilter) -> np.ndarray:
     """For each two links. Those that are built near may never have the whole allowance."""
-    robot, wanted = guard.robot, guard.settings.margins
+    robot, wanted = guard.robot, probe.margins(guard.settings)
     margins = link_margins(robot, *wanted)
     least = margins + ALLOWANCE
     for pair in reduced_margins(robot, max(wanted) + ALLOWANCE):

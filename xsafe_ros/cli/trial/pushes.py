@@ -4,8 +4,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from xsafe_ros.cli.check import probe
+from xsafe_ros.cli.check.rate import restart
 from xsafe_ros.cli.trial.poses import other_joints, random_pose, refusal
 from xsafe_ros.control.controller import Controller
+from xsafe_ros.control.targets import checked_target
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.model.shapes import Box, Capsule, Shape, Sphere
 
@@ -14,7 +17,6 @@ if TYPE_CHECKING:
 
 RUN_UP = 0.3  # rad or m before the place where the way is blocked
 _SECONDS = 2.0
-_SETTLING = 0.5  # s of readings before the target is sent
 _STILL = 0.1  # s without motion that end a push
 _TRIES = 3000
 _HORIZON = 0.02  # m
@@ -57,9 +59,10 @@ def plan(
         start, goal = random_pose(guard.robot, random), random_pose(guard.robot, random)
         goal[dof:] = start[dof:]
         if not refusal(guard, start) and refusal(guard, goal) and judge.contact(goal, aim):
-            free = guard.free_fraction(start[:dof], goal[:dof], other_joints(guard.robot, start))
+            others = other_joints(guard.robot, start)
+            free, blocker = probe.drive(guard, start[:dof], goal[:dof], others)
             share = free - RUN_UP / np.abs(goal - start).max()
-            if share >= 0 and _is_aimed_at(judge, aim, guard.blocker):
+            if share >= 0 and _is_aimed_at(judge, aim, blocker):
                 return start + share * (goal - start), goal
     return None
 
@@ -75,18 +78,15 @@ def push(controller: Controller, judge: "Judge", start: np.ndarray, goal: np.nda
     """The arm does as it is told, and the judge looks at every command."""
     robot, period = controller.guard.robot, 1 / controller.settings.rate
     names, pose = [*robot.joint_names, *robot.other_joint_names], start.copy()
-    controller.reset()
-    began = controller.joint_states.time(names[0]) if controller.joint_states.arm is not None else 0
-    moved_at = _SETTLING
-    for elapsed in np.arange(period, _SETTLING + _SECONDS, period).tolist():
+    began, moved_at = restart(controller, names, pose.tolist()), 0.0
+    controller.receive_target(began, checked_target(robot, None, [goal[: robot.dof].tolist()]))
+    for elapsed in np.arange(period, _SECONDS, period).tolist():
         controller.receive_joint_state(began + elapsed, names, pose.tolist())
-        if _SETTLING <= elapsed < _SETTLING + 1.5 * period:
-            controller.set_target(began + elapsed, goal[: robot.dof])
         tick = controller.tick(began + elapsed)
-        if elapsed > _SETTLING and tick.cause and tick.cause.is_fault:
+        if tick.cause and tick.cause.is_fault:
             return Push(f"the loop holds with {tick.cause}")
         if tick.command is not None and not np.array_equal(tick.command, pose[: robot.dof]):
-            pose[: robot.dof], moved_at = tick.command, max(elapsed, moved_at)
+            pose[: robot.dof], moved_at = tick.command, elapsed
             if pair := judge.contact(pose):
                 return Push(f"{pair} touch at {pose.round(4).tolist()}", is_contact=True)
         elif elapsed > moved_at + _STILL:
