@@ -12,7 +12,7 @@ from xsafe_ros.errors import ModelError
 from xsafe_ros.model.geometry import pieces as convex
 from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.margins import link_margins
-from xsafe_ros.model.pairs import link_drivers, link_groups
+from xsafe_ros.model.pairs import carrying_joints, link_groups
 from xsafe_ros.model.robot import Link, Robot
 
 MAX_COPIES = 32  # of a piece along the ranges of its unfiltered joints
@@ -25,6 +25,7 @@ class Arm:
     Attributes:
         joint_names: The filtered joints, and then the others.
         carriers: For each unfiltered joint that has filtered ones behind it, the first of those.
+        least_margin: The smallest that two links keep, as of the last `write`.
     """
 
     def __init__(self, robot: Robot) -> None:
@@ -40,12 +41,8 @@ class Arm:
         self._bodies["stale"], self._bodies["active"][0] = 1, 1
         self._mounts: list[tuple[int, np.ndarray]] = []  # each link's body, and its pose there
         self._mount_links()
-        self.carriers = {
-            name: link.joint.name
-            for link in reversed(robot.links)
-            if link.joint and link.joint.driver in robot.joint_names
-            for name in link_drivers(robot, link.name) - set(robot.joint_names)
-        }
+        self.carriers = carrying_joints(robot)
+        self.least_margin = math.inf
         self._parts = [self._part(index, link.pieces) for index, link in enumerate(robot.links)]
         self._link_rules = np.zeros((len(robot.links),) * 2, dtype=np.int8)
         for names in robot.ignored_pairs:
@@ -156,6 +153,7 @@ class Arm:
         margins, links = np.maximum(stated[:, None], stated), len(self._parts)
         margins[margins < 0] = margin
         margins[:links, :links] = link_margins(self.robot, margin, self_margin)
+        self.least_margin = float(margins[:links, :links].min())
         return margins
 
     def _self_pairs(

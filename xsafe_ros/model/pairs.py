@@ -39,6 +39,16 @@ def link_drivers(robot: LinkTree, link: str) -> set[str]:
     return drivers
 
 
+def carrying_joints(robot: LinkTree) -> dict[str, str]:
+    """For each unfiltered joint that has filtered ones behind it, the first of those."""
+    return {
+        name: link.joint.name
+        for link in reversed(robot.links)
+        if link.joint and link.joint.driver in robot.joint_names
+        for name in link_drivers(robot, link.name) - set(robot.joint_names)
+    }
+
+
 def joints_between(robot: LinkTree, a: int, b: int) -> set[str]:
     """The joints on which the pose of one link, seen from another, depends."""
     drivers = set()
