@@ -50,8 +50,8 @@ def test_a_filter_that_lets_links_meet_is_a_fault(trial, tmp_path, monkeypatch):
     (tmp_path / "arm.urdf").write_text(bodies.wrist(post, bodies.ball(0.03, (0.3, 0, 0)), 0.3))
     words = ["--robot", tmp_path / "arm.urdf", "--pushes", 2, "--poses", 0]
     assert "0 contacts" in trial(*words)
-    margins = arm.link_margins
-    monkeypatch.setattr(arm, "link_margins", lambda *given: margins(*given) - 0.01)
+    pairs = arm.Arm._self_pairs
+    monkeypatch.setattr(arm.Arm, "_self_pairs", lambda *given: pairs(*given)[:0])
     assert "base and tip touch" in trial(*words, code=1)
 
 

@@ -13,6 +13,7 @@ from xsafe_ros.control.targets import checked_target
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 NEAR = 0.012  # m; the margin, and what hulls and a gripper's unknown position add to it
+LEAST = 0.002  # m that the meshes keep, but for those that are always near
 RUN_UP = 20  # strides of 0.02 rad before the first contact, and beyond it
 TABLE = {"table": {"shape": "box", "size": [3, 3, 0.1], "position": [0, 0, -0.05]}}
 PACKAGE = "package://example-robot-data/robots/"
@@ -88,11 +89,11 @@ def plan_push(oracle, random, is_wanted):
             start = end
         if start is None:
             continue
-        if not any(gap < 0 and is_wanted(pair) for pair, gap in oracle.gaps(end).items()):
+        if not any(map(is_wanted, oracle.contacts(end))):
             continue
         path = np.linspace(start, end, int(np.abs(end - start).max() / 0.02) + 2)
         for index, q in enumerate(path):
-            if hit := [pair for pair, gap in oracle.gaps(q).items() if gap < 0]:
+            if hit := oracle.contacts(q):
                 if index >= RUN_UP and all(map(is_wanted, hit)):
                     before = path[index - RUN_UP]
                     if is_clear(oracle, before):
@@ -102,13 +103,13 @@ def plan_push(oracle, random, is_wanted):
 
 
 def push(controller, oracle, start, target):
-    """The least gap, the least that a pair closed in to, and whether the filter stepped in."""
+    """The least that the hulls of a pair closed in to, and whether the filter stepped in."""
     robot, q, blocked = controller.guard.robot, start, False
     stuck = 0  # ticks spent pushing without moving
     names, others = [*robot.joint_names, *oracle.others], oracle.others.values()
     began = restart(controller, names, [*q, *others])
     controller.receive_target(began, checked_target(robot, None, [target]))
-    before, least, nearest = oracle.gaps(start), HORIZON, HORIZON
+    before, nearest = oracle.gaps(start), HORIZON
     for count in range(1, 200):
         now = began + count / controller.settings.rate
         controller.receive_joint_state(now, names, [*q, *others])
@@ -116,16 +117,16 @@ def push(controller, oracle, start, target):
         assert not (tick.cause and tick.cause.is_fault), tick.cause
         blocked |= tick.state.value in ("masked", "fallback")
         if not np.array_equal(q, tick.command):
+            assert not oracle.contacts(tick.command), tick.command
+            assert oracle.contacts(tick.command, LEAST) <= oracle.lasting, tick.command
             for pair, gap in oracle.gaps(tick.command).items():
-                assert gap > 0, f"{sorted(pair)} touch at {tick.command}"
                 if gap < before.get(pair, np.inf) - 0.002:
                     nearest = min(nearest, gap)
-                least = min(least, gap)
         elif blocked and (stuck := stuck + 1) > 20:
             break
         q = tick.command
     assert nearest < NEAR, f"stopped early by {controller.clearance()}"
-    return least, nearest, blocked
+    return nearest, blocked
 
 
 @pytest.mark.parametrize("count", [4, pytest.param(50, marks=pytest.mark.slow)])
@@ -146,9 +147,9 @@ def test_pushes_get_near_and_touch_nothing(name, count, tmp_path):
     for index in range(count):
         controller.guard.configure(correction="slide" if index % 3 == 2 else "ray_mask")
         results.append(push(controller, oracle, *plan_push(oracle, random, kinds[index % 4])))
-    least, nearest, blocked = np.array(results).T
+    nearest, blocked = np.array(results).T
     print(
-        f"{name}: {blocked.sum():.0f} of {count} blocked; least gap {least.min() * 1000:.2f} mm; "
+        f"{name}: {blocked.sum():.0f} of {count} blocked; the hulls "
         f"closed in to {np.quantile(nearest, [0, 0.5, 1]).round(5) * 1000} mm (least, median, most)"
     )
     assert blocked.all()

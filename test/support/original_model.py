@@ -1,8 +1,10 @@
 """MuJoCo's own reading of a robot's original files, as an oracle. It uses nothing of xsafe_ros."""
 
 import collections
+import functools
 from xml.etree import ElementTree
 
+import fcl
 import mujoco
 import numpy as np
 import trimesh
@@ -70,6 +72,7 @@ class OriginalModel:
         self.data = mujoco.MjData(model)
         self._addresses = [model.joint(name).qposadr[0] for name in joints]
         self.lower, self.upper = np.array([model.joint(name).range for name in joints]).T
+        self._solids = functools.cache(self._solid)
         self._bodies = [model.body(body).name for body in model.geom_bodyid]
 
         limited = [model.joint(at) for at in np.flatnonzero(model.jnt_limited)]
@@ -96,6 +99,36 @@ class OriginalModel:
             if gap < gaps.get(pair, HORIZON) and pair not in self._housings:
                 gaps[pair] = gap
         return gaps
+
+    def contacts(self, q, within=0.0):
+        """The pairs whose very triangles come this near. `gaps` knows only the meshes' hulls."""
+        near, found = self.gaps(q), set()
+        for (a, b), gap in zip(self.data.contact.geom, self.data.contact.dist, strict=True):
+            pair = frozenset((self._bodies[a], self._bodies[b]))
+            if gap < within and pair in near.keys() - found:
+                one, other = self._placed(a), self._placed(b)
+                if fcl.collide(one, other) or (within and fcl.distance(one, other) < within):
+                    found.add(pair)
+        return found
+
+    def _placed(self, geom):
+        place = fcl.Transform(self.data.geom_xmat[geom].reshape(3, 3), self.data.geom_xpos[geom])
+        self._solids(geom).setTransform(place)
+        return self._solids(geom)
+
+    def _solid(self, geom):
+        model, (x, y, z) = self.model, self.model.geom_size[geom]
+        kind = mujoco.mjtGeom(model.geom_type[geom]).name.removeprefix("mjGEOM_").title()
+        if kind != "Mesh":
+            sizes = {"Box": (2 * x, 2 * y, 2 * z), "Sphere": (x,)}.get(kind, (x, 2 * y))
+            return fcl.CollisionObject(getattr(fcl, kind)(*sizes))
+        mesh, solid = model.geom_dataid[geom], fcl.BVHModel()
+        vertices = model.mesh_vert[model.mesh_vertadr[mesh] :][: model.mesh_vertnum[mesh]]
+        faces = model.mesh_face[model.mesh_faceadr[mesh] :][: model.mesh_facenum[mesh]]
+        solid.beginModel(len(vertices), len(faces))
+        solid.addSubModel(vertices.astype(float), faces)
+        solid.endModel()
+        return fcl.CollisionObject(solid)
 
 
 def _frequent(pairs):
