@@ -11,8 +11,8 @@ from xsafe_ros.collision.indexed_scene import IndexedScene, piece_table, stated_
 from xsafe_ros.errors import ModelError
 from xsafe_ros.model.geometry import pieces as convex
 from xsafe_ros.model.geometry.pieces import Pieces
-from xsafe_ros.model.margins import link_margins
 from xsafe_ros.model.pairs import carrying_joints, link_groups
+from xsafe_ros.model.proximity.margins import link_margins
 from xsafe_ros.model.robot import Link, Robot
 
 MAX_COPIES = 32  # of a piece along the ranges of its unfiltered joints

@@ -7,8 +7,8 @@ from support.bodies import ball, wrist
 
 from xsafe_ros import ModelError, ModelWarning, Robot
 from xsafe_ros.collision import memory
-from xsafe_ros.model.limits import LIMITS
 from xsafe_ros.model.mjscene import arm_from_mjmodel
+from xsafe_ros.model.readers.limits import LIMITS
 
 pytestmark = pytest.mark.filterwarnings("error::xsafe_ros.model.robot.ModelWarning")
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from xsafe_ros.cli.check import probe
 from xsafe_ros.cli.check.report import Section, columns
-from xsafe_ros.model.nearness import link_gaps, sample_frames
 from xsafe_ros.model.pairs import link_drivers, self_pairs
+from xsafe_ros.model.proximity.nearness import link_gaps, sample_frames
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.safeguard.filter import SafetyFilter
 

@@ -13,8 +13,8 @@ from xsafe_ros.control.limits import StepLimits
 from xsafe_ros.control.pacing import stopping_span
 from xsafe_ros.errors import InputError
 from xsafe_ros.model.geometry.pieces import Pieces
-from xsafe_ros.model.margins import link_margins, reduced_margins
 from xsafe_ros.model.pairs import link_groups, link_shape_pairs, self_pairs, shape_pairs
+from xsafe_ros.model.proximity.margins import link_margins, reduced_margins
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.growth.statistical_test import schedule

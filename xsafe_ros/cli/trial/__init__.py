@@ -59,9 +59,8 @@ def run(args: argparse.Namespace) -> int:
 def _poses(
     setup: Configuration, judge: "Judge", count: int, random: np.random.Generator
 ) -> Section:
-    found = poses.acceptance(
-        SafetyFilter(setup.robot, **vars(setup.safeguard)), judge, count, random
-    )
+    guard = SafetyFilter(setup.robot, **vars(setup.safeguard))
+    found = poses.acceptance(guard, judge, count, random)
     section = Section(f"Poses of {setup.robot.name}")
     section.lines = [
         f"Of {found.drawn} random poses, the meshes are clear by the margins and "
@@ -69,6 +68,11 @@ def _poses(
         f"The filter accepts {found.share:.1%} of those.",
         *(f"Refused for {pair}: {times}" for pair, times in found.refusals.most_common(5)),
     ]
+    if near := sorted("+".join(sorted(pair)) for pair in poses.near_pairs(guard)):
+        section.lines.append(
+            f"Built near, so counted as clear from {poses.NEAR_ALLOWANCE:.0%} beyond their margin: "
+            + ", ".join(near)
+        )
     if found.share < LEAST_ACCEPTED:
         section.faults.append(
             f"the filter accepts fewer than {LEAST_ACCEPTED:.0%} of the clear poses; give the "

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from xsafe_ros.cli.check import probe
-from xsafe_ros.model.margins import link_margins, reduced_margins
+from xsafe_ros.model.proximity.margins import link_margins, reduced_margins
 from xsafe_ros.model.robot import Robot
 from xsafe_ros.safeguard.filter import SafetyFilter
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from xsafe_ros.cli.trial.judge import Judge
 
 ALLOWANCE = 2e-3  # m beyond its margin from which a pair has to be accepted
-_NEAR_ALLOWANCE = 0.15  # of its margin, for a pair that is built near
+NEAR_ALLOWANCE = 0.15  # of its margin, for a pair that is built near
 _TRIES = 100  # for each clear pose that is asked for
 
 
@@ -53,14 +53,18 @@ def refusal(guard: SafetyFilter, pose: np.ndarray) -> tuple[str, str] | None:
     return intruder and intruder.pair
 
 
+def near_pairs(guard: SafetyFilter) -> list[frozenset[str]]:
+    """The pairs that are built too near for the allowance, so that no pose might count as clear."""
+    return list(reduced_margins(guard.robot, max(probe.margins(guard.settings)) + ALLOWANCE))
+
+
 def _clear_from(guard: SafetyFilter) -> np.ndarray:
-    """For each two links. Those that are built near may never have the whole allowance."""
-    robot, wanted = guard.robot, probe.margins(guard.settings)
-    margins = link_margins(robot, *wanted)
+    """For each two links. A smaller allowance asks more of the filter."""
+    robot, margins = guard.robot, link_margins(guard.robot, *probe.margins(guard.settings))
     least = margins + ALLOWANCE
-    for pair in reduced_margins(robot, max(wanted) + ALLOWANCE):
+    for pair in near_pairs(guard):
         a, b = (robot.link_index[name] for name in pair)
-        least[a, b] = least[b, a] = margins[a, b] + min(ALLOWANCE, _NEAR_ALLOWANCE * margins[a, b])
+        least[a, b] = least[b, a] = margins[a, b] + min(ALLOWANCE, NEAR_ALLOWANCE * margins[a, b])
     return least
 
 

@@ -53,12 +53,15 @@ def obstacles(robot: Robot, random: np.random.Generator) -> list[Shape]:
 def plan(
     controller: Controller, judge: "Judge", aim: np.ndarray, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """A start that is clear, and a goal at which one of the pairs in `aim` touches."""
+    """A start that is clear, and a goal at which one of the pairs in `aim` touches.
+
+    The judge alone picks the goal, or a pair that the filter overlooks would never be tried.
+    """
     guard, dof = controller.guard, controller.guard.robot.dof
     for _ in range(_TRIES):
         start, goal = random_pose(guard.robot, random), random_pose(guard.robot, random)
         goal[dof:] = start[dof:]
-        if not refusal(guard, start) and refusal(guard, goal) and judge.contact(goal, aim):
+        if not refusal(guard, start) and judge.contact(goal, aim):
             others = other_joints(guard.robot, start)
             free, blocker = probe.drive(guard, start[:dof], goal[:dof], others)
             share = free - RUN_UP / np.abs(goal - start).max()

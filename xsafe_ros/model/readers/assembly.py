@@ -10,13 +10,13 @@ import numpy as np
 from xsafe_ros.errors import ModelError, suggestion
 from xsafe_ros.model.geometry.meshes import MAX_LINK_SIZE
 from xsafe_ros.model.geometry.pieces import single
-from xsafe_ros.model.limits import check_count
 from xsafe_ros.model.pairs import link_groups, scenery_links, self_pairs
+from xsafe_ros.model.proximity.splitting import with_links_split
 from xsafe_ros.model.readers import ignoring
 from xsafe_ros.model.readers.bases import mobile_base, standing_on
+from xsafe_ros.model.readers.limits import check_count
 from xsafe_ros.model.readers.srdf import Semantics
 from xsafe_ros.model.shapes import WORLD
-from xsafe_ros.model.splitting import with_links_split
 from xsafe_ros.model.tree import Joint, Link, LinkTree, ModelWarning
 
 

@@ -13,9 +13,9 @@ from xsafe_ros.model.geometry.enclosing import spread_directions
 from xsafe_ros.model.geometry.meshes import solid, solid_cylinder
 from xsafe_ros.model.geometry.pieces import Solid
 from xsafe_ros.model.geometry.poses import pose_matrix
-from xsafe_ros.model.limits import check_count
 from xsafe_ros.model.readers.assembly import assemble, warn
 from xsafe_ros.model.readers.bases import standing_on
+from xsafe_ros.model.readers.limits import check_count
 from xsafe_ros.model.readers.srdf import READY_NAMES, Pair, Semantics
 from xsafe_ros.model.readers.ties import Tie, joint_ties, reference
 from xsafe_ros.model.shapes import WORLD

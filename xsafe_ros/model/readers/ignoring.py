@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xsafe_ros.model.nearness import link_gaps, sample_frames
 from xsafe_ros.model.pairs import self_pairs
+from xsafe_ros.model.proximity.nearness import link_gaps, sample_frames
 from xsafe_ros.model.readers.srdf import Pair
 from xsafe_ros.model.shapes import WORLD
 from xsafe_ros.model.tree import LinkTree

@@ -14,10 +14,10 @@ from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.geometry.meshes import read_mesh, solid, solid_cylinder
 from xsafe_ros.model.geometry.pieces import Solid
 from xsafe_ros.model.geometry.poses import pose_matrix, turn_about
-from xsafe_ros.model.limits import check_count
 from xsafe_ros.model.readers.assembly import warn
 from xsafe_ros.model.readers.bases import standing_on
 from xsafe_ros.model.readers.files import Locator, attribute, number, numbers
+from xsafe_ros.model.readers.limits import check_count
 from xsafe_ros.model.tree import Joint, Link
 
 _BASE_JOINTS = ("floating", "planar")

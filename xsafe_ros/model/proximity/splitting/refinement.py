@@ -10,10 +10,10 @@ import numpy as np
 from xsafe_ros.model.geometry import pieces as convex
 from xsafe_ros.model.geometry.meshes import MAX_EXACT_VERTICES, compact_hull
 from xsafe_ros.model.geometry.pieces import Pieces
-from xsafe_ros.model.nearness import PosedPieces, sample_frames
 from xsafe_ros.model.pairs import joints_between, link_groups
-from xsafe_ros.model.splitting.encounters import REACH, TOUCHING, Encounters
-from xsafe_ros.model.splitting.parts import Part, Slice, whole
+from xsafe_ros.model.proximity.nearness import PosedPieces, sample_frames
+from xsafe_ros.model.proximity.splitting.encounters import REACH, TOUCHING, Encounters
+from xsafe_ros.model.proximity.splitting.parts import Part, Slice, whole
 from xsafe_ros.model.tree import LinkTree
 
 POSES = 1500

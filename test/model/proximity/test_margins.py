@@ -1,4 +1,3 @@
-
 import numpy as np
 import pytest
 from support.bodies import ball, box, shape, wrist
@@ -6,10 +5,10 @@ from support.control_loop import READY, xarm7
 from support.robot_files import example
 
 from xsafe_ros import Robot, SafetyFilter
-from xsafe_ros.model import margins
-from xsafe_ros.model.margins import link_margins, reduced_margins
-from xsafe_ros.model.nearness import link_gaps, sample_frames
 from xsafe_ros.model.pairs import self_pairs
+from xsafe_ros.model.proximity import margins
+from xsafe_ros.model.proximity.margins import link_margins, reduced_margins
+from xsafe_ros.model.proximity.nearness import link_gaps, sample_frames
 from xsafe_ros.model.twin import Twin
 
 pytestmark = pytest.mark.filterwarnings("ignore::xsafe_ros.model.robot.ModelWarning")

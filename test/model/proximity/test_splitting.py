@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 from support import bodies
 
 from xsafe_ros import Robot, SafetyFilter
-from xsafe_ros.model import splitting
 from xsafe_ros.model.mjmodel import robot_from_mjmodel
+from xsafe_ros.model.proximity import splitting
 
 pytestmark = pytest.mark.filterwarnings("ignore::xsafe_ros.model.robot.ModelWarning")
 

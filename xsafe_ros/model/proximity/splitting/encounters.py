@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from xsafe_ros.model.geometry.gaps import hull_gaps
-from xsafe_ros.model.nearness import PosedPieces, local, placed
-from xsafe_ros.model.splitting.parts import Part
+from xsafe_ros.model.proximity.nearness import PosedPieces, local, placed
+from xsafe_ros.model.proximity.splitting.parts import Part
 
 REACH = 7e-3  # m; the default margin, and what two simplified hulls add
 TOUCHING = 4e-4  # m; surfaces that are found this near cannot be told from ones that cross

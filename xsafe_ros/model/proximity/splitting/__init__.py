@@ -9,7 +9,7 @@ import numpy as np
 from xsafe_ros.model.cache import Arrays, cached_arrays
 from xsafe_ros.model.geometry.pieces import Pieces
 from xsafe_ros.model.pairs import self_pairs
-from xsafe_ros.model.splitting.refinement import refined_pieces
+from xsafe_ros.model.proximity.splitting.refinement import refined_pieces
 from xsafe_ros.model.tree import LinkTree
 
 _FIELDS = ("vertices", "counts", "radii")
@@ -35,7 +35,7 @@ def _arrays(robot: LinkTree, pairs: Sequence[tuple[int, int]]) -> Arrays:
 def _inputs(robot: LinkTree, pairs: Sequence[tuple[int, int]]) -> Iterator[object]:
     """All that the result depends on, this code included."""
     here = Path(__file__).parent
-    for folder in (here, here.parent / "geometry"):
+    for folder in (here, here.parent, here.parents[1] / "geometry"):
         yield from (path.read_bytes() for path in sorted(folder.glob("*.py")))
     yield np.array(pairs)
     for link in robot.links:

@@ -9,8 +9,8 @@ import weakref
 
 import numpy as np
 
-from xsafe_ros.model.nearness import link_gaps, sample_frames
 from xsafe_ros.model.pairs import scenery_links, self_pairs
+from xsafe_ros.model.proximity.nearness import link_gaps, sample_frames
 from xsafe_ros.model.tree import LinkTree
 
 POSES = 400
