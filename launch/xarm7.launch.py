@@ -1,4 +1,4 @@
-"""Start the filter, active, with an arm. docs/start/tutorial.md describes the arguments."""
+"""Start the filter, active, with an arm. docs/reference/commands.md describes the arguments."""
 
 from pathlib import Path
 

@@ -29,6 +29,12 @@ def test_control_loop(capsys):
     assert re.fullmatch(r"clearance 0\.01\d m", clearance)
 
 
+def test_second_arm(capsys):
+    *causes, last = output("second_arm.py", capsys).splitlines()
+    assert any("yielding: 'other/" in line for line in causes)
+    assert "0.000 rad from the goal" in last
+
+
 def test_gymnasium_env(capsys):
     pytest.importorskip("gymnasium")
     unguarded, guarded, interventions = re.findall(r"\d+", output("gymnasium_env.py", capsys))

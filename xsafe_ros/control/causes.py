@@ -21,7 +21,7 @@ class Effect(Flag):
 
 
 class Key(str, Enum):
-    """The stable part of a cause. docs/guides/troubleshooting.md explains each."""
+    """The stable part of a cause. docs/reference/causes.md explains each."""
 
     level: Level
     effect: Effect
@@ -60,7 +60,7 @@ class Key(str, Enum):
     NOT_ACTIVE = "not_active", Level.OK
     TRANSITION_FAILED = "transition_failed", Level.ERROR
     DRIVER_HOLD = "driver_hold", Level.WARN, Effect.STOPS_ALL
-    # The driver's own, which docs/guides/xarm7.md explains.
+    # The xArm driver's own.
     NO_COMMAND = "no_command", Level.OK
     STALE_COMMAND = "stale_command", Level.WARN
     BAD_COMMAND = "bad_command", Level.ERROR

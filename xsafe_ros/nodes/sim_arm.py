@@ -1,4 +1,4 @@
-"""The simulated arm behind a driver's topics. docs/start/tutorial.md describes them."""
+"""The simulated arm behind a driver's topics. docs/reference/simulators.md describes them."""
 
 import gc
 import sys

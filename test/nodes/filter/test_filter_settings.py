@@ -6,7 +6,6 @@ from support import reference
 from support.ros import ROOT
 
 from xsafe_ros import ParameterError
-from xsafe_ros.control.causes import Key
 from xsafe_ros.nodes.filter.settings import FILTER_NODE_SETTINGS
 from xsafe_ros.nodes.runtime.lifecycle import LifecycleSettings
 from xsafe_ros.nodes.runtime.ros_arguments import check_sections, with_readable_files
@@ -48,11 +47,6 @@ def test_the_manual_has_the_parameter(name):
 def test_the_generated_parts_are_current():
     stale = [path.name for path, text in reference.texts().items() if read(path) != text]
     assert not stale, "run `make reference`"
-
-
-def test_the_manual_explains_every_cause():
-    manual = read("docs/reference/topics.md") + read("docs/guides/xarm7.md")
-    assert [key for key in Key if f"| `{key.value}` |" not in manual] == []
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])

@@ -1,4 +1,4 @@
-"""Measures the stream of servo commands as it arrived. docs/guides/xarm7.md defines the figures."""
+"""Measures the servo commands as they arrived. docs/reference/simulators.md defines the figures."""
 
 import math
 from collections import deque

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from xsafe_ros.control.causes import Key
 
-PAGE = Path(__file__).parents[1] / "docs/guides/troubleshooting.md"
+PAGE = Path(__file__).parents[2] / "docs/guides/troubleshooting.md"
 
 
 def test_the_page_lists_exactly_the_causes():
