@@ -42,7 +42,7 @@ VIEW = [*MINK, "viser>=1.1.1,<2"]
 TEST_TOOLS = [
     *BAGS,
     *VIEW,
-    "gymnasium[mujoco]>=1.0",
+    "gymnasium[mujoco]>=1.1",
     "hypothesis>=6.100",
     "osqp>=1.0",  # the reference for the safeguard's own quadratic solver
     "playwright>=1.66",
@@ -82,7 +82,7 @@ setup(
     extras_require={
         # robosuite 1.5.2 cannot load its gripper on MuJoCo 4.
         "eval": ["gym-aloha>=0.1.5", "mujoco==3.3.7", "numpy<2", "robosuite==1.5.2"],
-        "gym": ["gymnasium>=1.0"],
+        "gym": ["gymnasium>=1.1"],
         "jazzy": JAZZY_WHEELS,
         "learn": ["torch>=2.4"],
         "peers": ["drake; python_version >= '3.12'", "matplotlib", *MINK],
