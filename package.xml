@@ -28,8 +28,8 @@
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend version_gte="2.1">xacro</exec_depend>
 
-  <!-- The rest of requirements.txt comes from pip: see docs/start/install.md. Ubuntu's Numba is
-       too old, as are 22.04's NumPy and SciPy, and rosdep's pip keys could bring in NumPy 2. -->
+  <!-- The rest of requirements.txt comes from pip: see docs/start/install.md. Ubuntu 22.04's
+       Numba, NumPy and SciPy are too old, and rosdep's pip keys could bring in NumPy 2. -->
   <exec_depend version_gte="0.6">python3-collada</exec_depend>
   <exec_depend version_gte="1.26" condition="$ROS_DISTRO != humble">python3-numpy</exec_depend>
   <exec_depend>python3-pip</exec_depend>

@@ -61,9 +61,7 @@ def _remedy(names: list[str], numpy: str) -> str:
     # ROS's binaries, like whatever else is here, break if pip swaps their NumPy 1 for NumPy 2.
     if numpy.startswith("1.") or os.environ.get("ROS_DISTRO") == "humble":
         wanted["numpy"] = f"numpy>={FLOORS['numpy']},<2"
-    options = []
-    if sys.prefix == sys.base_prefix:  # not a virtual environment
-        options.append("--user")
-        if Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists():
-            options.append("--break-system-packages")
+    managed = Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists()  # as Ubuntu 24.04's
+    in_venv = sys.prefix != sys.base_prefix
+    options = ["--user", "--break-system-packages"] if managed and not in_venv else []
     return shlex.join([sys.executable, "-m", "pip", "install", *options, *wanted.values()])
