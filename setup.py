@@ -44,6 +44,7 @@ TEST_TOOLS = [
     *VIEW,
     "gymnasium[mujoco]>=1.1",
     "hypothesis>=6.100",
+    "markdown-it-py>=3",
     "osqp>=1.0",  # the reference for the safeguard's own quadratic solver
     "playwright>=1.66",
     "pytest>=7",
