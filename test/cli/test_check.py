@@ -132,6 +132,14 @@ def test_a_joint_that_the_robot_itself_blocks_is_a_fault_until_an_srdf_frees_it(
     check(*robot, "--srdf", tmp_path / "arm.srdf")
 
 
+def test_a_joint_that_another_can_make_way_for_is_only_a_warning(check, tmp_path):
+    (tmp_path / "hand.urdf").write_text(bodies.hand(0.004))
+    output = check("--robot", tmp_path / "hand.urdf", "-p", "use_table:=false")
+    assert re.search(
+        r"warning: 'spread1' can move only 0.0\d+ rad of 0.800 until 'spread0'", output
+    )
+
+
 def test_it_lists_the_margin_of_links_that_are_built_near(check):
     assert "Built near" not in check()
     assert re.search(

@@ -3,6 +3,7 @@
 import re
 
 import pytest
+import trimesh
 from support import bodies, robot_files
 from support.ros import ROOT
 
@@ -53,6 +54,17 @@ def test_a_filter_that_lets_links_meet_is_a_fault(trial, tmp_path, monkeypatch):
     pairs = arm.Arm._self_pairs
     monkeypatch.setattr(arm.Arm, "_self_pairs", lambda *given: pairs(*given)[:0])
     assert "base and tip touch" in trial(*words, code=1)
+
+
+def test_an_ignored_pair_whose_meshes_can_collide_is_a_fault(trial, tmp_path):
+    """A shaft with 0.1 mm of play, and a peg on it that can hit a stop."""
+    trimesh.creation.annulus(0.0301, 0.05, 0.1, sections=128).export(tmp_path / "tube.stl")
+    base = bodies.shape('<mesh filename="tube.stl"/>') + bodies.ball(0.01, (0, 0.06, 0.08))
+    shaft = bodies.shape('<cylinder radius="0.03" length="0.2"/>')
+    text = bodies.wrist(base, shaft + bodies.ball(0.01, (0.06, 0, 0.08)), 0, pitch=1e-5)
+    (tmp_path / "arm.urdf").write_text(text)
+    output = trial("--robot", tmp_path / "arm.urdf", "--pushes", 0, "--poses", 1, code=1)
+    assert "base and tip are not checked, but their meshes are apart in some poses" in output
 
 
 def test_a_count_out_of_range_is_refused(trial):

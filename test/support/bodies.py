@@ -45,6 +45,24 @@ def wrist(base, tip, height, first="0 0 1", pitch=0.01):
     )
 
 
+def hand(gap, fingers=3):
+    """Fingers 20 mm thick and `gap` apart, each of which spreads sideways and bends."""
+    text = '<robot name="hand"><link name="palm"/>'
+    for at in range(fingers):
+        finger = box((0.02, 0.02, 0.06), (0, 0, 0.07))
+        text += f'<link name="knuckle{at}"/><link name="finger{at}">{finger}</link>'
+        for name, parent, child, y, axis, end in (
+            ("spread", "palm", f"knuckle{at}", at * (0.02 + gap), "1 0 0", 0.4),
+            ("bend", f"knuckle{at}", f"finger{at}", 0, "0 1 0", 1.5),
+        ):
+            text += (
+                f'<joint name="{name}{at}" type="revolute"><parent link="{parent}"/>'
+                f'<child link="{child}"/><origin xyz="0 {y} 0"/><axis xyz="{axis}"/>'
+                f'<limit lower="{-end}" upper="{end}"/></joint>'
+            )
+    return text + "</robot>"
+
+
 def fork_mesh():
     return trimesh.util.concatenate([trimesh.creation.box(bounds=bounds) for bounds in FORK])
 

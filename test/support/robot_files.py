@@ -41,7 +41,7 @@ def require_robot_of(parameter_file):
             Locator(Path.cwd()).package(package)
         except ModelError:
             pytest.skip(
-                f"needs the package {package} in ROS_PACKAGE_PATH: see docs/guides/your-robot.md"
+                f"needs the package {package} in ROS_PACKAGE_PATH: see docs/reference/robots.md"
             )
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support.bodies import ball, box, shape, wrist
+from support.bodies import ball, box, hand, shape, wrist
 from support.control_loop import READY, xarm7
 from support.robot_files import example
 
@@ -40,6 +40,21 @@ def test_a_near_pair_that_can_collide_is_still_kept_apart():
     yaw = driven(SafetyFilter(robot), [0, 0], [3, 0])[0]
     gap = np.hypot(0.1 * np.cos(yaw), 0.1 * np.sin(yaw) - 0.1) - 0.03
     assert kept > 0.003 and yaw < np.pi / 2 and kept <= gap < kept + 5e-4
+
+
+def test_fingers_that_stand_side_by_side_at_rest_bend_and_are_still_kept_apart():
+    robot = Robot.from_xml(hand(0.004, fingers=2))
+    assert reduced_margins(robot, 0.005) == {
+        frozenset(("finger0", "finger1")): pytest.approx(0.0034, abs=1e-5)
+    }
+    guard = SafetyFilter(robot)
+    assert driven(guard, [0, 0, 0, 0], [0, 1, 0, 0]) == pytest.approx([0, 1, 0, 0])
+    spread = driven(guard, [0, 0, 0, 0], [0, 0, 0.3, 0])[2]
+    assert 0 < 0.1 * np.sin(spread) <= 0.0006  # what the fingertip has closed in by
+
+
+def test_links_that_lie_on_each_other_at_rest_keep_the_whole_margin():
+    assert reduced_margins(Robot.from_xml(hand(0.001, fingers=2)), 0.005) == {}
 
 
 def test_a_pair_that_is_seldom_near_keeps_the_whole_margin():

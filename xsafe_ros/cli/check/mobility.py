@@ -1,6 +1,7 @@
 """Whether the filter lets each joint move, and what stops it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,19 @@ from xsafe_ros.safeguard.filter import SafetyFilter
 LEAST_TRAVEL = 0.1  # of a joint's range, or of a turn if that is less
 MOST_OVERLAP = 0.5  # of the poses
 _OTHER_POSES = 200
+
+
+class _Travel(NamedTuple):
+    """The poses that one joint reaches, the pair that stops it at each, and its whole range."""
+
+    low: np.ndarray
+    high: np.ndarray
+    blockers: list[probe.Pair | None]
+    span: float
+
+    @property
+    def is_enough(self) -> bool:
+        return bool((self.high - self.low).sum() >= LEAST_TRAVEL * self.span)
 
 
 def assumed_positions(robot: Robot) -> dict[str, float]:
@@ -49,19 +63,19 @@ def travels(guard: SafetyFilter, start: np.ndarray, title: str) -> Section:
     """Drive one joint at a time towards each of its limits."""
     robot, section = guard.robot, Section(title)
     start = start.clip(robot.lower, robot.upper)
+    found = [_travel(guard, start, at) for at in range(robot.dof)]
     rows = [("joint", "from", "stopped by", "to", "stopped by")]
-    for at, name in enumerate(robot.joint_names):
-        ends = [end[at] for end in _ends(robot, start)]
-        (low, below), (high, above) = (_drive(guard, start, at, end) for end in ends)
-        stops = [" and ".join(pair) if pair else "-" for pair in (below, above)]
-        rows.append((name, f"{low:.3f}", stops[0], f"{high:.3f}", stops[1]))
-        if high - low < LEAST_TRAVEL * (ends[1] - ends[0]):
+    for at, (name, way) in enumerate(zip(robot.joint_names, found, strict=True)):
+        stops = [" and ".join(pair) if pair else "-" for pair in way.blockers]
+        rows.append((name, f"{way.low[at]:.3f}", stops[0], f"{way.high[at]:.3f}", stops[1]))
+        if not way.is_enough:
             unit = "m" if robot.joints[name].prismatic else "rad"
-            pairs = dict.fromkeys(tuple(sorted(pair)) for pair in (below, above) if pair)
-            section.faults.append(
-                f"'{name}' can move only {high - low:.3f} {unit} of {ends[1] - ends[0]:.3f}. "
-                + " ".join(_remedy(robot, *pair) for pair in pairs)
-            )
+            text = f"'{name}' can move only {(way.high - way.low)[at]:.3f} {unit} of {way.span:.3f}"
+            if other := _makes_way(guard, at, found):
+                section.warnings.append(f"{text} until '{other}' has made way")
+            else:
+                pairs = dict.fromkeys(tuple(sorted(pair)) for pair in way.blockers if pair)
+                section.faults.append(f"{text}. " + " ".join(_remedy(robot, *p) for p in pairs))
     section.lines = columns(rows)
     return section
 
@@ -88,13 +102,24 @@ def _ends(robot: Robot, pose: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.maximum(robot.lower, pose - reach), np.minimum(robot.upper, pose + reach)
 
 
-def _drive(
-    guard: SafetyFilter, start: np.ndarray, joint: int, end: float
-) -> tuple[float, tuple[str, str] | None]:
-    goal = start.copy()
-    goal[joint] = end
-    share, blocker = probe.drive(guard, start, goal, assumed_positions(guard.robot))
-    return start[joint] + share * (end - start[joint]), blocker
+def _travel(guard: SafetyFilter, start: np.ndarray, joint: int) -> _Travel:
+    others, ends = assumed_positions(guard.robot), _ends(guard.robot, start)
+    reached, blockers = [], []
+    for end in ends:
+        goal = np.where(np.arange(len(start)) == joint, end, start)
+        share, blocker = probe.drive(guard, start, goal, others)
+        reached.append(start + share * (goal - start))
+        blockers.append(blocker)
+    return _Travel(reached[0], reached[1], blockers, ends[1][joint] - ends[0][joint])
+
+
+def _makes_way(guard: SafetyFilter, joint: int, found: list[_Travel]) -> str | None:
+    """Another joint after whose move this one can move, as a middle finger can."""
+    for name, way in zip(guard.robot.joint_names, found, strict=True):
+        ends = (way.low, way.high) if way.is_enough else ()
+        if any(_travel(guard, end, joint).is_enough for end in ends):
+            return name
+    return None
 
 
 def _remedy(robot: Robot, a: str, b: str) -> str:

@@ -13,6 +13,7 @@ from xsafe_ros.control.configuration import Configuration, settings_from
 from xsafe_ros.control.configuration.robot_settings import RobotSettings
 from xsafe_ros.control.controller import Controller
 from xsafe_ros.errors import InputError, XSafeError
+from xsafe_ros.model.readers.ignoring import OVERLAPPING
 from xsafe_ros.safeguard.filter import SafetyFilter
 
 if TYPE_CHECKING:
@@ -52,6 +53,11 @@ def run(args: argparse.Namespace) -> int:
         controller.set_obstacles(0.0, pushes.obstacles(setup.robot, random))
         judge = Judge(setup.robot, skins, controller.guard.scene)
         sections.append(_pushes(controller, judge, args.pushes, random))
+    ignored = [pair for pair, why in setup.robot.ignored_pairs.items() if why == OVERLAPPING]
+    if args.poses and ignored:
+        indices = sorted(sorted(setup.robot.link_index[name] for name in pair) for pair in ignored)
+        judge = Judge(setup.robot, skins, [], indices)
+        sections.append(_overlaps(poses.contact_shares(setup.robot, judge, random)))
     print(render(sections))
     return 1 if any(section.faults for section in sections) else 0
 
@@ -80,6 +86,22 @@ def _poses(
             if found.clear
             else "no pose is clear; xsafe check names the pairs that are in the way"
         )
+    return section
+
+
+def _overlaps(shares: dict[str, float]) -> Section:
+    """The loader goes by the pieces, which may overlap where the meshes have a hair's breadth."""
+    section, always = (
+        Section(f"Pairs that are ignored as {OVERLAPPING}"),
+        [*shares.values()].count(1),
+    )
+    section.lines = [f"The meshes of {always} of {len(shares)} touch in every pose too."]
+    section.faults = [
+        f"{pair} are not checked, but their meshes are apart in some poses and touch in "
+        f"{share:.0%}; move the part that can be hit into a link of its own, on a fixed joint"
+        for pair, share in shares.items()
+        if 0 < share < 1
+    ]
     return section
 
 

@@ -17,12 +17,21 @@ _IN_THE_WORLD = np.eye(4)[None]
 class Judge:
     """Measures the pairs that the filter checks. A pose lists the filtered joints, then the rest.
 
+    Args:
+        link_pairs: The pairs of links to measure instead, by index.
+
     Attributes:
         names: Of the links, and then of the obstacles.
         pairs: (n, 2) indices of those, for each two skins that are measured.
     """
 
-    def __init__(self, robot: Robot, skins: dict[str, list[Skin]], shapes: Sequence[Shape]) -> None:
+    def __init__(
+        self,
+        robot: Robot,
+        skins: dict[str, list[Skin]],
+        shapes: Sequence[Shape],
+        link_pairs: Sequence[Sequence[int]] | None = None,
+    ) -> None:
         self._robot, links = robot, len(robot.links)
         self.names = [link.name for link in robot.links] + [shape.name for shape in shapes]
         owned = [_skins_of(robot, index, skins) for index in range(links)]
@@ -36,7 +45,7 @@ class Judge:
         self._centres, self._halves = (low + high) / 2, (high - low) / 2
         checked = np.zeros((len(owned), len(owned)), dtype=bool)
         for found, shift in (
-            (self_pairs(robot), (0, 0)),
+            (self_pairs(robot) if link_pairs is None else link_pairs, (0, 0)),
             (link_shape_pairs(robot, shapes), (0, links)),
             (shape_pairs(robot, shapes), (links, links)),
         ):

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 ALLOWANCE = 2e-3  # m beyond its margin from which a pair has to be accepted
 NEAR_ALLOWANCE = 0.15  # of its margin, for a pair that is built near
+_OVERLAP_POSES = 200
 _TRIES = 100  # for each clear pose that is asked for
 
 
@@ -66,6 +67,15 @@ def _clear_from(guard: SafetyFilter) -> np.ndarray:
         a, b = (robot.link_index[name] for name in pair)
         least[a, b] = least[b, a] = margins[a, b] + min(ALLOWANCE, NEAR_ALLOWANCE * margins[a, b])
     return least
+
+
+def contact_shares(robot: Robot, judge: "Judge", random: np.random.Generator) -> dict[str, float]:
+    """For each of the judge's pairs of links, the share of random poses in which it touches."""
+    names = [" and ".join(sorted(judge.names[at] for at in pair)) for pair in judge.pairs]
+    counts: Counter[str] = Counter()
+    for _ in range(_OVERLAP_POSES):
+        counts.update({names[at] for at, _ in judge.nearer_than(random_pose(robot, random), 0.0)})
+    return {name: counts[name] / _OVERLAP_POSES for name in names}
 
 
 def acceptance(

@@ -5,11 +5,12 @@ designer left would freeze the joints between the two. No pair is dropped here, 
 stays positive: the proof keeps such links apart all the same.
 """
 
+import math
 import weakref
 
 import numpy as np
 
-from xsafe_ros.model.pairs import scenery_links, self_pairs
+from xsafe_ros.model.pairs import joints_between, scenery_links, self_pairs
 from xsafe_ros.model.proximity.nearness import link_gaps, sample_frames
 from xsafe_ros.model.tree import LinkTree
 
@@ -19,6 +20,8 @@ SHARE = 0.85  # of a gap that becomes the margin; the rest is room to move in
 LOST_POSES = 0.25  # the most of a pair's free poses that its margin may forbid
 HOUSED = 0.03  # m; links that never touch, and never part further, may use their whole range
 END_STOP = 0.05  # of a range, at each end, where links may well be built to meet
+PARKED = 0.002  # m; links that are nearer at the rest pose lie on each other, and have to part
+_STRIDE = 0.1  # of a joint's range, over which two links that slide keep their gap
 _FIRST_POSES = 32
 _LEAST_OF_USUAL = 0.1  # of the median gap; links that come nearer than this do as good as collide
 
@@ -51,10 +54,35 @@ def _widest_margins(robot: LinkTree) -> Margins:
     pairs, frames = self_pairs(robot), sample_frames(robot, POSES, beyond=-END_STOP)
     first = link_gaps(robot, frames[:_FIRST_POSES], pairs, HORIZON)
     pairs = [pair for pair, gaps in zip(pairs, first, strict=True) if _may_stand_near(gaps)]
-    margins = {}
+    margins = _side_by_side(robot)
     for pair, gaps in zip(pairs, link_gaps(robot, frames, pairs, HORIZON), strict=True):
         if gaps.any() and (gap := _usable_gap(gaps)) < HORIZON:
-            margins[frozenset(robot.links[at].name for at in pair)] = SHARE * gap
+            margins[pair] = min(SHARE * gap, margins.get(pair, np.inf))
+    return {frozenset(robot.links[at].name for at in p): kept for p, kept in margins.items()}
+
+
+def _side_by_side(robot: LinkTree) -> dict[tuple[int, int], float]:
+    """The pairs that a joint slides along each other at the rest pose, as it does two fingers.
+
+    They are seldom near in random poses, and would yet freeze the robot where it starts.
+    """
+    rest = np.array(robot.ready_pose or np.zeros(robot.dof))
+    if (rest != rest.clip(robot.lower, robot.upper)).any():
+        return {}  # nobody designed it to stand there
+    pairs = self_pairs(robot)
+    gaps = link_gaps(robot, robot.link_poses(rest)[None], pairs, HORIZON)[:, 0]
+    near = {pair: gap for pair, gap in zip(pairs, gaps, strict=True) if PARKED < gap < HORIZON}
+    strides = np.diag(_STRIDE * np.minimum(robot.upper - robot.lower, math.tau))
+    poses, names = rest + np.vstack([strides, -strides]), np.array(robot.joint_names * 2)
+    within = ((robot.lower <= poses) & (poses <= robot.upper)).all(axis=1)
+    frames = np.array([robot.link_poses(pose) for pose in poses])
+    margins = {}
+    for (pair, gap), moved in zip(
+        near.items(), link_gaps(robot, frames, list(near), 2 * HORIZON), strict=True
+    ):
+        between = np.isin(names, list(joints_between(robot, *pair)))
+        if (within & between & (np.abs(moved - gap) < (1 - SHARE) * gap)).any():
+            margins[pair] = SHARE * float(gap)
     return margins
 
 

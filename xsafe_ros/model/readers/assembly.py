@@ -165,7 +165,7 @@ def _with_overlaps_ignored(robot: LinkTree, semantics: Semantics) -> LinkTree:
             f"these links are never {ignoring.NEAR * 1000:g} mm apart, so they keep a smaller "
             f"margin, which `xsafe check` lists: {'; '.join(tight)}"
         )
-    ignored = {**robot.ignored_pairs, **dict.fromkeys(overlapping, "always overlapping")}
+    ignored = {**robot.ignored_pairs, **dict.fromkeys(overlapping, ignoring.OVERLAPPING)}
     robot = replace(robot, ignored_pairs=ignored)
     if robot.ready_pose and ignoring.collides(robot, robot.ready_pose):
         return replace(robot, ready_pose=None)

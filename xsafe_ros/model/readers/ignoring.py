@@ -13,6 +13,7 @@ from xsafe_ros.model.readers.srdf import Pair
 from xsafe_ros.model.shapes import WORLD
 from xsafe_ros.model.tree import LinkTree
 
+OVERLAPPING = "always overlapping"  # the reason that such a pair is listed with
 NEAR = 0.005  # m; the filter's default margin
 TOUCHING = 1e-6  # m
 SAMPLES = 1000
