@@ -41,7 +41,9 @@ def bowl_triangles(radii, rings=25, sections=100):
     angles = np.linspace(0, np.pi / 2, rings + 1)
     arc = np.column_stack([np.sin(angles), -np.cos(angles)])
     profile = np.vstack([arc[::way] * radius for radius, way in zip(radii, (1, -1), strict=False)])
-    return trimesh.creation.revolve(profile, sections=sections).triangles
+    triangles = trimesh.creation.revolve(profile, sections=sections).triangles
+    # An older trimesh closes an open profile with a cone.
+    return triangles[bowl_distance(triangles.mean(axis=1), min(radii), max(radii)) < 0.01]
 
 
 def bowl_distance(points, inner, outer):

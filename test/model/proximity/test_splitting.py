@@ -1,3 +1,5 @@
+import os
+
 import mujoco
 import numpy as np
 import pytest
@@ -103,7 +105,8 @@ def test_the_result_is_kept_until_the_mesh_changes_or_the_file_is_damaged(
     assert base_pieces(Robot.load(path)).vertices[:, 0].max() == pytest.approx(0.04)
 
 
-def test_it_loads_where_nothing_can_be_written(tmp_path, monkeypatch):
+def test_it_loads_where_no_cache_can_be_written(tmp_path, monkeypatch):
     (tmp_path / "cache").touch()
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "cache"))
+    (tmp_path / f"xsafe_ros-{os.getuid()}").touch()  # not all of it: old SciPy's hulls write there
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     assert len(base_pieces(Robot.load(bodies.fork(tmp_path)))) > 1
