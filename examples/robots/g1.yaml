@@ -21,3 +21,16 @@
 
     # The origin is the pelvis.
     use_table: false
+
+    # The description gives the hands no collision shapes. These boxes enclose their visual meshes.
+    obstacles:
+      left_hand:
+        shape: box
+        frame: left_rubber_hand
+        size: [0.134, 0.069, 0.109]
+        position: [0.066, -0.0146, 0.0103]
+      right_hand:
+        shape: box
+        frame: right_rubber_hand
+        size: [0.134, 0.069, 0.109]
+        position: [0.066, 0.0146, 0.0103]
