@@ -224,14 +224,25 @@ class Controller:
         then = self.joint_states.positions(now) if positions is None else positions
         self.scene.receive_cloud(now, image, then)
 
-    def receive_target(self, now: float, target: Target, stamp: float | None = None) -> None:
-        """As `set_target`, for one that has been checked, and is in the robot's units."""
+    def clear_voxels(self, now: float, namespace: str = "cloud") -> None:
+        """As a DELETEALL marker with this `ns`: `cloud` for every sensor, or `cloud/<frame>`."""
+        self.scene.clear(now, namespace)
+
+    def receive_target(
+        self, now: float, target: Target, stamp: float | None = None
+    ) -> Target | None:
+        """As `set_target`, for one that has been checked, and is in the robot's units.
+
+        Returns it as it is followed, absolute and timed from now; None if it is not.
+        """
         self._note_time(now)
         try:
             if admitted := self._admitted(now, target, stamp):
                 self._policy.receive(admitted, self._limits)
         except InputError as error:
             self.refuse_target(str(error))
+            return None
+        return admitted
 
     def refuse_target(self, problem: str) -> None:
         """Hold, for a malformed target, until a good one comes."""

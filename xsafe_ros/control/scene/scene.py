@@ -107,7 +107,7 @@ class Scene:
             self._store.apply(message, self.right_of_way.give_way)
             for marker in message.markers:
                 if marker.action == Action.DELETEALL and marker.ns:
-                    self._clear(now, marker.ns)
+                    self.clear(now, marker.ns)
         if changed or messages:
             self.right_of_way.give_way(ALL_ITEMS / 2)
             place_together(marked := self._store.shapes)
@@ -127,6 +127,13 @@ class Scene:
         held = [shape for shape in (*self._fixed, *self._marked) if shape.frame != WORLD]
         around = Surroundings(positions, held, self._known())
         self._change_sensors(CloudStore.read, now, cloud, around)
+
+    def clear(self, now: float, namespace: str) -> None:
+        """What a DELETEALL marker with this namespace does to the sensors and the feeds."""
+        if namespace.partition("/")[0] == NAMESPACE:
+            self._change_sensors(CloudStore.cleared, now, namespace)
+        for clear in self.clearings:
+            clear(now, namespace)
 
     def refuse_cloud(self, frame: str, problem: str) -> None:
         """Hold, for a cloud or image that cannot be read, until a good one comes in its frame."""
@@ -172,12 +179,6 @@ class Scene:
     @property
     def _marked(self) -> list[Shape]:
         return [s for source, each in self._shapes.items() if source != _VOXELS for s in each]
-
-    def _clear(self, now: float, namespace: str) -> None:
-        if namespace.partition("/")[0] == NAMESPACE:
-            self._change_sensors(CloudStore.cleared, now, namespace)
-        for clear in self.clearings:
-            clear(now, namespace)
 
     def _change_sensors(self, change: Callable[..., Mapping[str, Sensor]], *arguments: Any) -> None:
         if not self.clouds:
