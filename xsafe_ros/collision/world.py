@@ -68,7 +68,7 @@ class World:
         if ranges != self._ranges:
             self._fit(ranges)
         self.scene, self._loaded = scene, (scene, ranges, self.margins)
-        self.least_margin = min(*self.margins, scene.least_margin)
+        self.least_margin = min(*self.margins, scene.least_margin, self.arm.least_margin)
         self._record["oldest"] = max(scene.oldest, LONG_AGO)
         self._changed()
 

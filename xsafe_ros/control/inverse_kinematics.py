@@ -32,9 +32,7 @@ class InverseKinematics:
         try:
             import mink
         except ImportError as error:
-            raise XSafeError(
-                f"inverse kinematics needs `pip install xsafe_ros[teleop]`: {error}"
-            ) from None
+            raise XSafeError(f"inverse kinematics needs `pip install mink`: {error}") from None
         self.robot, self.link = robot, link or _only_tool(robot)
         self.joints = _steering_joints(robot, self.link)
         self._mink, self._twin = mink, Twin(robot)

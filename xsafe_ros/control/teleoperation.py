@@ -13,6 +13,7 @@ from xsafe_ros.parameters import Settings, parameter
 
 _ITERATIONS = 4  # enough, since the goal is never far from the hand
 _LONGEST_TICK = 0.1  # s that one call may move the goal by
+_BRAKING_TIME = 0.25  # s in which the goal slows from full speed, as it gets to a pose
 _STILL = (1e-4, 1e-3)  # m and rad within which the hand has not moved
 _TWIST_PATIENCE = 0.15  # s of standing still after which the goal returns to the hand
 _POSE_PATIENCE = 1.0  # s; long enough for the filter to free a deadlock
@@ -100,8 +101,11 @@ class Teleoperator:
                 self._goal = self._pose = None
                 return q
         if self._pose is not None:
-            reach = [speed * elapsed for speed in self._speeds]
-            self._goal = _moved(self._goal, _within(_between(self._goal, self._pose), reach))
+            way = _between(self._goal, self._pose)
+            # The filter follows a stream closely, and would overshoot one that stopped dead.
+            pace = min(math.sqrt(2 * _excess(way, self._speeds) / _BRAKING_TIME), 1.0)
+            reach = [speed * pace * elapsed for speed in self._speeds]
+            self._goal = _moved(self._goal, _within(way, reach))
         elif steering:
             self._goal = _moved(self._goal, self._twist * elapsed)
         leash = [speed * self.settings.max_lead for speed in self._speeds]

@@ -21,7 +21,7 @@ from xsafe_ros.safeguard.result import Status
 try:
     import gymnasium
 except ImportError as error:
-    raise ImportError("xsafe_ros.gym needs `pip install xsafe_ros[gym]`") from error
+    raise ImportError("xsafe_ros.gym needs `pip install gymnasium`") from error
 
 _NO_WAY = "no action within the action space is proved free"
 

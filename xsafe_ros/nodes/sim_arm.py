@@ -64,7 +64,7 @@ class _SharedArm:
         self.lock = threading.Lock()
         self._arm = arm
 
-    def set_scene(self, shapes: Sequence[Shape]) -> None:
+    def set_scene(self, shapes: Sequence[Shape], seen: object = None) -> None:
         self._arm.prepare_scene(shapes)
         with self.lock:
             self._arm.set_scene(shapes)

@@ -43,6 +43,7 @@ class ConstrainedStepper:
         q = np.clip(robot.ready_pose or 0.0, robot.lower, robot.upper)
         self.reseed(stepper.settings.seed)
         self._ask(q + self._samples(self._box(q)))  # which also loads the sampler
+        self._world.collisions(np.zeros((0, robot.dof)))  # loaded now, and not in a step
         self.reseed(stepper.settings.seed)
 
     def reseed(self, seed: int) -> None:

@@ -19,20 +19,20 @@ def test_each_leg_hits_what_it_is_named_for_and_the_ball_appears_clear_of_the_ar
     hit = {leg: set() for leg in LEGS}
     scene, gaps = (), []
     for target in script.targets():
-        assert arm.time < 15, "the arm is stuck"
+        assert arm.time < 20, "the arm is stuck"
         if script.scene != scene:
-            added = [marker_shape(marker) for marker in script.scene[len(scene) :]]
-            alone = SimulatedArm(XARM, added, dict(zip(JOINT_NAMES, target, strict=True)))
-            alone.advance(0.01)
-            gaps.append(alone.contacts.least_clearance)
+            if added := [marker_shape(marker) for marker in script.scene[len(scene) :]]:
+                alone = SimulatedArm(XARM, added, dict(zip(JOINT_NAMES, target, strict=True)))
+                alone.advance(0.01)
+                gaps.append(alone.contacts.least_clearance)
             scene = script.scene
             arm.set_scene([*TABLE, *map(marker_shape, scene)])
         arm.command(dict(zip(JOINT_NAMES, target, strict=True)))
         arm.advance(1 / RATE)
         script.measured = arm.positions[:7]
         hit[script.leg] |= {name for _, name in arm.contacts.touching}
-    assert list(hit.values()) == [set(), {"table"}, {"ball/0"}, {"post/0"}]
-    assert len(gaps) == 2
+    assert list(hit.values()) == [set(), {"demo_hand/0"}, {"table"}, {"ball/0"}, {"post/0"}]
+    assert len(gaps) == 3
     assert min(gaps) > 0.03
 
 

@@ -8,7 +8,7 @@ from rclpy.duration import Duration
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from support.close_passes import close_pass
-from support.control_loop import READY, turned
+from support.control_loop import INTO_TABLE, READY, turned
 from support.filter_rig import COLD_START, JOINTS, PATIENT, Rig, cube, trajectory
 from support.ros import LATCHED, Graph, wait_for
 from trajectory_msgs.msg import JointTrajectory
@@ -84,3 +84,12 @@ def test_overlapping_chunks_that_come_200_ms_late_never_turn_the_arm_back(tmp_pa
             time.sleep(0.1)
         angles = rig.commands[:, 0]
         assert np.diff(angles).min() >= 0 and angles[-1] > 0.3
+
+
+def test_a_lasting_deadlock_under_ray_mask_suggests_slide(tmp_path):
+    with Graph(tmp_path) as graph:
+        rig = Rig(graph, require_scene="false").started()
+        rig.target = trajectory(INTO_TABLE)
+        rig.status(cause="deadlock")
+        assert "correction:=slide" not in rig.child.output
+        rig.child.wait_for_output("correction:=slide")

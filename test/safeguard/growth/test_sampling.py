@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -35,20 +37,26 @@ def assert_share(inside, share):
     assert stats.binomtest(int(inside.sum()), len(inside), share).pvalue > 1e-4
 
 
+def sum_cdf(total):
+    """The share of the unit cube in 7 dimensions whose coordinates add up to less than `total`."""
+    terms = ((-1) ** k * math.comb(7, k) * np.maximum(total - k, 0) ** 7 for k in range(8))
+    return sum(terms) / math.factorial(7)
+
+
 def test_the_box_is_sampled_evenly_and_independently():
     unit = samples(region(7), 800) / (2 * WIDTH) + 0.5
     cells = (unit * 3).astype(int) @ 3 ** np.arange(7)
     assert stats.chisquare(np.bincount(cells, minlength=3**7)).pvalue > 1e-4
     assert abs(np.corrcoef(unit[:-LANES, 0], unit[LANES:, 0])[0, 1]) < 0.015
     # The corner cap that six hit-and-run steps from the centre undersample by a third.
-    assert_share(unit.sum(axis=1) > stats.irwinhall(7).ppf(0.98), 0.02)
+    assert_share(sum_cdf(unit.sum(axis=1)) > 0.98, 0.02)
 
 
 def test_rejection_is_uniform_in_a_cut_box():
     memory = region(7, [np.ones(7)], [0.0])
     total = (samples(memory, 200) / (2 * WIDTH) + 0.5).sum(axis=1)
     assert not memory["thin"][0]
-    assert_uniform(2 * stats.irwinhall(7).cdf(total[::8]))
+    assert_uniform(2 * sum_cdf(total[::8]))
 
 
 @pytest.mark.parametrize("dof", [3, 7, 12])

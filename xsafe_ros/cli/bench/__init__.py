@@ -22,7 +22,7 @@ from xsafe_ros.cli.bench.steps import measure_cold_steps, measure_steps
 from xsafe_ros.cli.bench.ticks import measure_movers, measure_ticks
 from xsafe_ros.cli.bench.voxels import measure_voxels
 from xsafe_ros.cli.tables import table
-from xsafe_ros.collision.jit import cache_is_cold
+from xsafe_ros.collision import jit
 
 CHUNK_SHARE = 8  # a chunk is many steps, so its case has this many times fewer states
 
@@ -103,7 +103,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
-    if cache_is_cold():
+    if jit.cache_is_cold():
         _say("compiling the kernels, once")
     print(f"CPU: {llvm.get_host_cpu_name()}.")
     print("Ratios are to the first row of each case; those of a tick, to mink's p50.")

@@ -19,6 +19,7 @@ _CREEP = 4  # cells that a grip may yield during a hold, as on a soft object
 _SHORT_BY = 2  # cells before the end of the free way, so that the hull of the range is free too
 _WINDOW = 0.05  # s over which the speed of a joint that we do not command is measured
 _LOOKAHEAD = 0.25  # s for which it is taken to go on at that speed
+_UNSEEN_SPEED = 1.0  # m/s or rad/s, at most, of a carrier that starts between two readings
 _GIVING_WAY = 0.5  # s for which a grip that gave way is not tightened again
 
 FreeShare = Callable[["Gripper", float, float, float], float]  # start, end, share of the margins
@@ -33,13 +34,14 @@ class Gripper:
         withheld: The latest target, if it was not passed on whole.
     """
 
-    def __init__(self, joint: Joint, index: int, whole: Range) -> None:
+    def __init__(self, joint: Joint, index: int, whole: Range, carries: bool = False) -> None:
         self.name, self.index = joint.name, index
         self.command: float | None = None
         self.withheld: float | None = None
         self.measured: float | None = None
         self.range = self._needed = self._whole = whole
         self._joint = joint
+        self._unseen = min(joint.velocity or math.inf, _UNSEEN_SPEED) if carries else 0.0
         self._cell = min(whole[1] - whole[0], math.tau) / _CELLS or 1.0
         self._needed_since = self._checked_at = self._gave_way_at = self._read_at = -math.inf
         self._progress = (math.inf, -math.inf)  # the position and the time of the latest
@@ -59,6 +61,11 @@ class Gripper:
         if measured is not None and not abs(measured - self._progress[0]) <= self._cell:
             self._progress = measured, read_at
         needed = self.covering(self._drift(now) if self.command is None else self.command)
+        if self._unseen and self.command is None and measured is not None:
+            reach = self._unseen * max(now - read_at, 0.0)  # it takes the whole arm along
+            needed = _union(
+                needed, (self._clipped(measured - reach), self._clipped(measured + reach))
+            )
         self._needed = needed if was_unknown else _union(self._needed, needed)
         if was_unknown or not 0 <= now - self._needed_since < _NARROW_AFTER:
             (low, high), (least, most) = self.range, self._needed

@@ -9,6 +9,7 @@ from xsafe_ros.control.grippers.gripper import Gripper
 from xsafe_ros.control.motion import Motion
 from xsafe_ros.control.targets.policy import Policy
 from xsafe_ros.control.watchdogs.joint_states import JointStates
+from xsafe_ros.model.pairs import carrying_joints
 from xsafe_ros.safeguard.arguments import whole_range
 from xsafe_ros.safeguard.filter import SafetyFilter
 
@@ -26,8 +27,9 @@ class Grippers:
 
     def __init__(self, guard: SafetyFilter) -> None:
         robot = guard.robot
+        carriers = carrying_joints(robot)
         self.each = [
-            Gripper(robot.joints[name], index, whole_range(robot, name))
+            Gripper(robot.joints[name], index, whole_range(robot, name), name in carriers)
             for index, name in enumerate(robot.other_joint_names)
         ]
         self.squeeze = 0.0

@@ -31,6 +31,8 @@ _STREAM = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 _NO_CLOCK = Cause(Key.NO_CLOCK, "use_sim_time is set, and /clock is not running")
 _STOPPING = Cause(Key.NOT_ACTIVE, "the filter is stopping")
 _CLOCK_PATIENCE = 1.0  # s with no tick before the clock is blamed
+_LASTING = 2.0  # s of deadlock
+_TRY_SLIDING = "ray_mask stops at a surface; with the parameter correction:=slide it moves along it"
 _LONGEST_STOP = 2.0  # s that a deactivation waits for the arm to brake
 
 
@@ -102,6 +104,7 @@ class FilterLoop:
             return "held", _NO_CLOCK
         if self.tick is None:
             return "held", Cause(Key.NOT_ACTIVE, "the filter is starting")
+        self._suggest_sliding(self.tick.cause)
         return self.tick.state.value, self.tick.cause
 
     def figures(self) -> dict[str, str]:
@@ -124,11 +127,21 @@ class FilterLoop:
             "objects": str(len(self.guard.scene)),
         }
 
+    def _suggest_sliding(self, cause: Cause | None) -> None:
+        """Once for each activation, when `ray_mask` has kept the arm stuck for long."""
+        now = time.monotonic()
+        if not (cause and cause.key is Key.DEADLOCK and self.guard.settings.correction != "slide"):
+            self._unstuck_at = now
+        elif now - self._unstuck_at > _LASTING and not self._has_suggested:
+            self._has_suggested = True
+            self._node.get_logger().warning(f"the arm is stuck: {cause.detail}. {_TRY_SLIDING}")
+
     def _begin(self) -> None:
         self.controller.reset()
         self.tick: Tick | None = None
         self._statistics = Statistics(self._period)
-        self._ticked_at = time.monotonic()
+        self._ticked_at = self._unstuck_at = time.monotonic()
+        self._has_suggested = False
 
     def _on_timer(self) -> None:
         now, started = self._node.now(), time.monotonic()
