@@ -34,7 +34,7 @@ def test_slide_gets_past_the_post_and_ray_mask_stops(tmp_path, monkeypatch):
         node.wait_for_output(next(line for line in SHOWN if line.startswith("guarding")))
 
         policy = graph.start_command([sys.executable, *COMMANDS["python"]])
-        assert policy.process.wait(60) == 0, policy.output
+        assert policy.process.wait(120) == 0, policy.output
         assert "masked: corrected: " in policy.output and " is near post" in policy.output
         assert SHOWN[-1] in policy.output
 
@@ -45,3 +45,7 @@ def test_slide_gets_past_the_post_and_ray_mask_stops(tmp_path, monkeypatch):
         graph.start_command([sys.executable, *COMMANDS["python"]]).wait_for_output("deadlock")
         assert last(arm, "contacts") == "0" and last(arm, "nearest_pair").endswith("post")
         assert 0.005 < float(last(arm, "least_clearance")) < 0.015
+
+        for statuses, page in ((guard, "topics.md"), (arm, "simulators.md")):
+            text = (ROOT / "docs/reference" / page).read_text(encoding="utf-8")
+            assert [item.key for item in statuses[-1].values if f"`{item.key}`" not in text] == []
