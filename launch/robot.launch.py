@@ -1,4 +1,4 @@
-"""Start the filter, active, for any robot. docs/guides/your-robot.md describes the arguments."""
+"""Start the filter, active, for any robot. docs/reference/robots.md describes the arguments."""
 
 from pathlib import Path
 
@@ -31,7 +31,7 @@ TOPICS = {
     "joint_states_topic": "joint_states",
 }
 ARGUMENTS = {
-    "params_file": ("", "The filter's parameters: a path, or xarm7, panda or aloha"),
+    "params_file": ("", "The filter's parameters: a path, or xarm7, panda, aloha, so101 or ur5e"),
     "sim": ("false", "Also start a simulated arm"),
     "viewer": ("false", "Also serve the live view, and open it in a browser"),
     "namespace": ("", "Namespace of every node, and of every topic that has no leading slash"),
