@@ -109,9 +109,10 @@ def _pushes(
     controller: Controller, judge: "Judge", count: int, random: np.random.Generator
 ) -> Section:
     """By turns at an obstacle and at the robot itself, with every third one sliding."""
-    at_itself = (judge.pairs < len(controller.guard.robot.links)).all(axis=1)
+    at_itself = judge.pairs.max(axis=1) < len(controller.guard.robot.links)
     aims = {"an obstacle": ~at_itself, "the robot itself": at_itself}
-    section, done = Section("Pushes"), []
+    section = Section("Pushes")
+    done: list[pushes.Push] = []
     while aims and len(done) < count:
         name = list(aims)[len(done) % len(aims)]
         controller.guard.configure(correction="slide" if len(done) % 3 == 2 else "ray_mask")

@@ -1,7 +1,7 @@
 """The collision shapes of a description as its files have them, read without the loader."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 from xml.etree.ElementTree import Element
 
 import mujoco
@@ -82,15 +82,15 @@ def _urdf_skin(shape: Element, locator: Locator) -> Skin:
 
 
 def _read(path: Path) -> trimesh.Trimesh:
-    scene = trimesh.load(path, force="scene", process=False)
+    scene = cast(trimesh.Scene, trimesh.load(path, force="scene", process=False))
     if path.suffix.lower() == ".dae" and scene.units:
         scene = scene.convert_units("meters")
-    return trimesh.util.concatenate(scene.dump())
+    return cast(trimesh.Trimesh, trimesh.util.concatenate(scene.dump()))
 
 
 def _mjcf_skins(model: mujoco.MjModel) -> dict[str, list[Skin]]:
     skins: dict[str, list[Skin]] = {}
-    for geom in np.flatnonzero(colliding_geoms(model)):
+    for geom in np.flatnonzero(colliding_geoms(model)).tolist():
         body, mesh = model.geom_bodyid[geom], model.geom_dataid[geom]
         name = model.body(body).name or f"body{body}"
         if model.geom_type[geom] == int(mujoco.mjtGeom.mjGEOM_MESH):

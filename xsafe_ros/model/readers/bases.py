@@ -12,7 +12,8 @@ from xsafe_ros.model.tree import Link, ModelWarning
 
 def standing_on(links: Sequence[Link], base: int) -> list[Link]:
     """The base at the origin, with what it carries. Where the rest is from there is unknown."""
-    above, index = [], base
+    above: list[int] = []
+    index = base
     while (index := links[index].parent) >= 0:
         above.insert(0, index)
     kept = [Link(links[old].name, new - 1, np.eye(4)) for new, old in enumerate(above)]

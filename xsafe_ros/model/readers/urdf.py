@@ -69,11 +69,13 @@ def _floating_base(
     root: str, joints: dict[str, Element], children: dict[str | None, list[str]]
 ) -> str | None:
     """The link behind a floating or planar joint, if that is the first joint on every branch."""
-    first, pending = [], [root]
+    first: list[str] = []
+    pending = [root]
     while pending:
         for child in children.get(pending.pop(), []):
             (pending if joints[child].get("type") == "fixed" else first).append(child)
-    return first[0] if len(first) == 1 and joints[first[0]].get("type") in _BASE_JOINTS else None
+    floats = len(first) == 1 and joints[first[0]].get("type", "") in _BASE_JOINTS
+    return first[0] if floats else None
 
 
 def _warn_of_slips(root: Element) -> None:
