@@ -41,10 +41,10 @@ def shot(camera, things, q=READY, faults=CLEAN, random=None):
 class Studio:
     """Each frame is a tenth of a second after the last. `form` is how the cameras send them."""
 
-    def __init__(self, form="image", rules=(), **settings):
+    def __init__(self, form="image", rules=(), cameras=(FRONT, SIDE, WRIST), **settings):
         self.form, self.now, self.random = form, 0.0, np.random.default_rng(0)
         axes = _X_FORWARD.T if form == "x_forward" else np.eye(4)
-        mounts = {c.name: FixedFrame(c.parent, c.pose @ axes) for c in (FRONT, SIDE, WRIST)}
+        mounts = {c.name: FixedFrame(c.parent, c.pose @ axes) for c in cameras}
         self.guard = SafetyFilter(xarm7())
         frames, settings = Frames(xarm7(), mounts), CloudSettings(**settings)
         self.scene = Scene(self.guard, frames, [TABLE], rules, cloud=settings)

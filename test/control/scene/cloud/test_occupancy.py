@@ -1,5 +1,7 @@
 """Promise 6, and a real camera's faults. MuJoCo casts the rays."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -87,11 +89,11 @@ def test_one_camera_clears_what_another_saw_but_not_what_that_still_sees():
 
 
 def test_each_sensors_voxels_follow_its_own_rules():
-    studio = Studio(rules=[ObjectRule(["cloud/side"], padding=0.02)])
+    studio = Studio(rules=[ObjectRule(["cloud/side"], padding=0.02, margin=0.03, max_speed=1.5)])
     for camera in (FRONT, SIDE):
         studio.film(camera, POST)
-    shapes = [(s.name, s.padding, len(s.centres) > 40) for s in studio.guard.scene[1:]]
-    assert shapes == [("cloud/front", 0.0, True), ("cloud/side", 0.02, True)]
+    shapes = [(s.name, s.padding, s.margin, s.max_speed) for s in studio.guard.scene[1:]]
+    assert shapes == [("cloud/front", 0, None, 0), ("cloud/side", 0.02, 0.03, 1.5)]
 
 
 @pytest.mark.parametrize("form", ["image", "shuffled"])
@@ -126,6 +128,51 @@ def test_a_blind_or_mis_scaled_sensor_holds_with_the_cause_and_loses_nothing(for
     assert not studio.fault and len(studio.voxels) > 10
 
 
+WIDE = DepthCamera("front", looking((1.1, -0.4, 0.8), (0.2, 0.1, 0.3)), (96, 72), 1.1)
+WIDE_FORMS = ["image", "shuffled", "x_forward", "scattered"]
+
+
+@pytest.mark.parametrize("form", WIDE_FORMS)
+def test_the_arm_in_view_gives_away_any_other_unit(form):
+    for scale in (0.1, 0.3, 3.28, 4):
+        studio = Studio(form, cameras=[WIDE])
+        studio.show(WIDE, scale * shot(WIDE, [POST], faults=REAL))
+        said = re.search(r"shows the arm ([\d.]+) times as far", studio.fault)
+        assert float(said[1]) == pytest.approx(scale, rel=0.15) and not len(studio.voxels)
+
+
+def test_a_camera_that_has_seen_the_arm_may_not_see_through_it():
+    studio, far = Studio(), np.full((72, 96), 5.0)
+    for wall in (1.0, 5.0):  # as with a simulated arm before a real camera
+        studio.show(WIDE, far * wall / 5)
+        assert not studio.fault
+    studio.film(WIDE, POST)
+    before = studio.guard.scene
+    assert not studio.fault and len(studio.voxels) > 40
+    studio.show(WIDE, far)
+    assert "sees right through the arm" in studio.fault and studio.guard.scene == before
+
+
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.integers(0, 1000))
+def test_what_hides_the_arm_or_a_late_image_is_no_wrong_scale(seed):
+    random, studio = np.random.default_rng(seed), Studio()
+    q, eye = READY + random.normal(0, 0.4, 7), random.uniform((0.9, -1, 0.3), (1.6, 1, 1.2))
+    camera = DepthCamera("front", looking(eye, (0.1, 0, 0.4)), (96, 72), 1.1)
+    at = eye + random.uniform(0.2, 0.5) * ((0.1, 0, 0.4) - eye)
+    studio.film(camera, q=q, faults=REAL)
+    studio.film(camera, Box("post", (0.05, random.uniform(0.03, 0.4), 2), position=at), q=q)
+    assert not studio.fault
+    studio.show(camera, shot(camera, [], q + random.normal(0, 0.1, 7)), q)
+    assert not studio.fault
+
+
+def test_a_wrist_camera_that_counts_in_tenths_of_a_millimetre_holds():
+    studio = Studio()
+    studio.show(WRIST, 10 * shot(WRIST, [POST], faults=REAL))
+    assert "tenths of a millimetre" in studio.fault
+
+
 def test_a_cloud_with_no_origin_can_be_mis_scaled_too_and_has_no_shadow():
     for studio, scale, cause in (
         (Studio(), 1000, "millimetres"),
@@ -146,6 +193,14 @@ def test_noise_and_flying_pixels_put_nothing_near_the_arm_or_on_the_table(form):
     raw = Studio("scattered")  # which has no neighbours to tell by
     raw.film(FRONT, faults=REAL)
     assert len(raw.voxels) > 5
+
+
+def test_pixels_that_fly_from_the_arm_do_not_pass_for_a_slope_or_a_rod():
+    """Where many fly, a few line up by chance, and would stay for good in the arm's shadow."""
+    studio, faults = Studio(), Faults(noise=0.003, flying=0.5)
+    for angle in np.linspace(-0.8, 0.8, 8):
+        studio.film(WIDE, q=turned(angle), faults=faults, frames=8)
+        assert not len(studio.voxels)
 
 
 @pytest.mark.parametrize(

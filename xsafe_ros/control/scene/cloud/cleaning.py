@@ -7,7 +7,7 @@ next pixel, and so it stays.
 
 import numpy as np
 
-from xsafe_ros.collision.jit import entry, f32, inlined, kernel
+from xsafe_ros.collision.jit import entry, f32, i64, inlined, kernel
 
 _BUMP = 5.0  # standard deviations of the noise, below which a bump is smoothed
 _LEAST_JUMP = 0.02  # m
@@ -24,10 +24,10 @@ def least_jump(noise: float) -> float:
 
 
 def clean(ranges: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
-    """The smoothed ranges, and how far each ray is surely free.
+    """The smoothed ranges, and the least that each pixel may have flown from.
 
-    A flying pixel gets the range 0. One that may have flown by less than `least_jump` is blurred,
-    and gets a negative one.
+    A flying pixel gets the range 0. One that may have flown, but may as well lie on a slope, on a
+    rod or behind a gap, is blurred, and gets a negative one.
     """
     kept, free = np.empty_like(ranges), np.empty_like(ranges)
     _clean(np.pad(ranges, _BORDER), f32(_BUMP * noise), f32(least_jump(noise)), kept, free)
@@ -115,10 +115,10 @@ def _is_adrift(image: np.ndarray, row: int, column: int, jump: float) -> bool:
 
 
 @kernel
-def _nearest_return(image: np.ndarray, row: int, column: int) -> float:
+def _nearest_return(image: np.ndarray, row: int, column: int, within: int) -> float:
     least = image[row, column]
-    for r in range(row - 1, row + 2):
-        for c in range(column - 1, column + 2):
+    for r in range(row - within, row + within + 1):
+        for c in range(column - within, column + within + 1):
             least = image[r, c] if 0 < image[r, c] < least else least
     return least
 
@@ -147,7 +147,7 @@ def _is_receding_rod(image: np.ndarray, row: int, column: int, jump: float) -> b
             holes += image[r, c] == 0
             behind += image[r, c] > centre + jump
     is_thin = nearer + (holes if behind > _THIN else 0) <= _THIN
-    return is_thin and centre - _nearest_return(image, row, column) < _ROD_STEP * jump
+    return is_thin and centre - _nearest_return(image, row, column, i64(1)) < _ROD_STEP * jump
 
 
 @kernel
@@ -186,8 +186,9 @@ def _clean(image: np.ndarray, bump: float, jump: float, kept: np.ndarray, free: 
             free[row, column] = length
             if uneven and length:
                 verdict = _verdict(image, row + _BORDER, column + _BORDER, jump)
-                if verdict == _FLYING:
-                    kept[row, column] = 0
-                    free[row, column] = _nearest_return(image, row + _BORDER, column + _BORDER)
-                elif verdict == _BLURRED:
-                    kept[row, column] = -length
+                if verdict != _SOUND:
+                    # One that only seems to be on a slope is mostly beside another that has flown.
+                    within = i64(1 if verdict == _FLYING else _BORDER)
+                    source = _nearest_return(image, row + _BORDER, column + _BORDER, within)
+                    kept[row, column] = 0 if verdict == _FLYING else -length
+                    free[row, column] = source

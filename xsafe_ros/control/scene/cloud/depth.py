@@ -43,8 +43,9 @@ def metres(image: DepthImage) -> np.ndarray:
     if depth.size > MAX_CLOUD_POINTS:
         raise SceneError(f"it has {depth.size} pixels; the limit is {MAX_CLOUD_POINTS}")
     if depth.dtype.kind == "u" and depth.itemsize == 2:
-        # Some drivers mark a pixel with no return by the largest value.
-        return np.where(depth == 2**16 - 1, np.float32(0), depth * np.float32(1e-3))
+        result = np.multiply(depth, np.float32(1e-3), dtype=np.float32, order="C")
+        result[depth == 2**16 - 1] = 0  # some drivers' mark for no return
+        return result
     if depth.dtype.kind != "f":
         raise SceneError(f"its depth is {depth.dtype}, not floats (metres) or uint16 (millimetres)")
     with np.errstate(over="ignore", invalid="ignore"):
@@ -75,8 +76,8 @@ def mounting(image: DepthImage) -> np.ndarray:
     if pose.shape != (4, 4) or not (np.abs(pose) < MAX_LENGTH).all():
         raise SceneError("its pose must be a finite 4x4 matrix, in metres")
     turn = pose[:3, :3]
-    rigid = np.allclose(turn @ turn.T, np.eye(3), atol=_RIGID) and np.linalg.det(turn) > 0
-    if not rigid or not np.allclose(pose[3], (0, 0, 0, 1)):
+    rigid = np.abs(turn @ turn.T - np.eye(3)).max() <= _RIGID and np.linalg.det(turn) > 0
+    if not rigid or np.abs(pose[3] - (0, 0, 0, 1)).max() > _RIGID:
         raise SceneError("its pose is not a rotation and a translation")
     return pose
 

@@ -61,8 +61,8 @@ class Gatherer:
         """The sorted slots of the returns outside the masks.
 
         Args:
-            rays: The points, their ranges, the cleaned ranges, and how far each is free. The last
-                is corrected in place, by what the return turns out to be of.
+            rays: The points, their ranges, and the two results of `clean`. The last is corrected
+                in place to how far each ray is free, by what its return turns out to be of.
         """
         near = np.empty(len(masks), np.int64)
         _gather(job, *rays, masks, planes, self._table, self._used, self._run, near)
@@ -184,6 +184,14 @@ def _is_near(masks: np.ndarray, planes: np.ndarray, point: Point, reach: float) 
     return False
 
 
+@kernel
+def _is_robot(masks: np.ndarray, planes: np.ndarray, point: Point) -> bool:
+    for mask in masks:
+        if mask.moves and meets(mask, point, point) and is_inside(mask, planes, point, 0.0):
+            return True
+    return False
+
+
 @entry
 def _gather(
     jobs: np.ndarray,
@@ -198,38 +206,73 @@ def _gather(
     run: np.ndarray,
     near: np.ndarray,
 ) -> None:
-    job, xs, ys, zs = jobs[0], points[0], points[1], points[2]
+    job = jobs[0]
     for start in range(0, len(ranges), _RUN):
         first, size = u64(start), min(_RUN, len(ranges) - start)
-        for step in range(size):  # with no branch, this is vectorised
-            at = first + u64(step)
-            scale = f64(abs(kept[at]) / ranges[at]) if kept[at] != 0 else np.nan
-            ray = (xs[at] * scale, ys[at] * scale, zs[at] * scale)
-            run[0, step], run[1, step], run[2, step] = transform(job.pose, ray)
-        low, high = _FAR, (-np.inf, -np.inf, -np.inf)
-        for step in range(size):
-            low, high = _joined(low, high, (run[0, step], run[1, step], run[2, step]))
+        low, high = _place_run(job, points, ranges, kept, first, size, run)
         count, usual = _near_masks(masks, planes, low, high, near)
-        if usual != _OBSTACLE:
-            for step in range(size):
-                at = first + u64(step)
-                free[at] = _free_range(job, free[at], usual) if kept[at] != 0 else free[at]
+        if usual != _OBSTACLE or not (count or meets(job, low, high)):
+            _free_run(job, kept, free, first, size, usual)
             continue
         for step in range(size):
             at, point = first + u64(step), (run[0, step], run[1, step], run[2, step])
             if kept[at]:
                 kind = _kind(masks, planes, near[:count], point) if count else _OBSTACLE
-                if kind == _OBSTACLE and kept[at] < 0 and _is_near(masks, planes, point, job.blur):
-                    kind = _DOUBTFUL
+                if kind == _OBSTACLE and kept[at] < 0:
+                    scale = f64(free[at] / ranges[at])
+                    ray = (points[0, at] * scale, points[1, at] * scale, points[2, at] * scale)
+                    if _is_near(masks, planes, point, job.blur) or (
+                        free[at] < -kept[at] and _is_robot(masks, planes, transform(job.pose, ray))
+                    ):
+                        kind = _DOUBTFUL
                 _note(job, table, used, point, kind)
-                free[at] = _free_range(job, free[at], kind)
+                free[at] = _free_range(abs(kept[at]), _leeway(job, kind))
 
 
 @inlined
-def _free_range(job: Record, length: float, kind: int) -> float:
+def _place_run(
+    job: Record,
+    points: np.ndarray,
+    ranges: np.ndarray,
+    kept: np.ndarray,
+    first: int,
+    size: int,
+    run: np.ndarray,
+) -> tuple[Point, Point]:
+    """Put the cleaned returns into `run`, in the world, and return the box round them."""
+    for axis in range(3):  # with few rows to a loop and no branch, each is vectorised
+        a, b, c, shift = job.pose[axis, 0], job.pose[axis, 1], job.pose[axis, 2], job.pose[axis, 3]
+        for step in range(size):
+            at = first + u64(step)
+            scale = abs(kept[at]) / ranges[at] if kept[at] != 0 else f32(np.nan)
+            along = a * points[0, at] + b * points[1, at] + c * points[2, at]
+            run[axis, step] = along * scale + shift
+    low, high = _FAR, (-np.inf, -np.inf, -np.inf)
+    for step in range(size):
+        low, high = _joined(low, high, (run[0, step], run[1, step], run[2, step]))
+    return low, high
+
+
+@inlined
+def _leeway(job: Record, kind: int) -> Point:
     """A known surface may lie nearer in the pixels round a grain, by its slope."""
-    slope = min(2 * job.pixel_angle * length, job.cell) if kind == _KNOWN else 0.0
-    return max(length + slope - job.short[kind], 1e-6)
+    return f32(2 * job.pixel_angle * (kind == _KNOWN)), f32(job.cell), f32(job.short[kind])
+
+
+@inlined
+def _free_range(length: float, leeway: Point) -> float:
+    slope, most, short = leeway
+    return max(length + min(slope * length, most) - short, f32(1e-6))
+
+
+@inlined
+def _free_run(
+    job: Record, kept: np.ndarray, free: np.ndarray, first: int, size: int, kind: int
+) -> None:
+    leeway = _leeway(job, kind)
+    for step in range(size):
+        at = first + u64(step)
+        free[at] = _free_range(abs(kept[at]), leeway) if kept[at] != 0 else free[at]
 
 
 @inlined

@@ -20,6 +20,7 @@ from xsafe_ros.model.tree import Joint
 # Of all known objects together. One that does not fit is not masked, and so is seen as voxels too.
 MAX_KNOWN_PIECES = 256
 MAX_KNOWN_VERTICES = 8192
+_ON_SURFACE = 0.015  # m
 _BEVEL = np.array([step for step in itertools.product((-1.0, 0.0, 1.0), repeat=3) if any(step)])
 _BEVEL /= np.linalg.norm(_BEVEL, axis=1, keepdims=True)
 _ROUND_DIRECTIONS = 300  # keep the planes round a ball within about 1% of it
@@ -97,6 +98,15 @@ class Masks:
                 outline, new = self._outline(pieces, self._padding), shape.name in just_taken
                 parts.append(_Part(outline, poses[link] @ pose, True, self._doubt, new))
         return _place(parts), np.concatenate([part.outline.planes for part in parts], axis=1)
+
+    def share_on_known(self, masks: np.ndarray, planes: np.ndarray, points: np.ndarray) -> float:
+        """The share of these (3, n) points that lie on the surface of a known object."""
+        on_surface = np.zeros(points.shape[1], bool)
+        for mask in masks[masks["moves"] == 0]:
+            rows, own = mask["to_local"], planes[:, mask["first"] : mask["first"] + mask["count"]]
+            above = (own[:3].T @ (rows[:, :3] @ points + rows[:, 3:]) - own[3:].T).max(axis=0)
+            on_surface |= np.abs(above + self._known_padding) < _ON_SURFACE
+        return float(on_surface.mean())
 
     def _link(self, index: int, poses: np.ndarray, positions: Mapping[str, float]) -> _Part:
         link, drivers = self._robot.links[index], self._drivers[index]

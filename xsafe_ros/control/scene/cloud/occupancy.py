@@ -21,6 +21,7 @@ from xsafe_ros.model.shapes import MAX_LENGTH, Shape
 
 _BEYOND_REACH = 0.25  # m within which points are still kept, for the margin and any padding
 _SURELY_BEYOND = 2.0  # times `cloud_noise`, so that the voxels on a surface do not flicker
+_MOST = 0.4  # of the returns
 _STILL = 1e-4  # m or rad by which the pose of a sensor that stands still may change
 _NEIGHBOURS = np.array(list(itertools.product((-1, 0, 1), repeat=3))) @ (
     1 << np.array([2 * KEY_BITS, KEY_BITS, 0])
@@ -89,6 +90,8 @@ class Occupancy:
             raise SceneError("cloud_shadow needs a cloud in its sensor's own frame")
         held = {shape.name for shape in around.held}
         masks = self._masks.tables(*around, just_taken=held - self._held)
+        if name not in layers and scan.has_origin and scan.sample.size:
+            self._check_unit(scan, pose, masks)
         kept, free = scan.cleaned(settings.cloud_noise)
         job = self._job(scan, pose, around.held, afresh)
         found = self._gatherer.returns(job, (scan.points, scan.ranges, kept, free), *masks)
@@ -123,6 +126,15 @@ class Occupancy:
         if not shadow:
             return centres(layer.voxels["key"], cell)
         return centres(self._gatherer.with_shadows(layer.voxels, cell, shadow), cell)
+
+    def _check_unit(self, scan: Scan, pose: np.ndarray, masks: tuple[np.ndarray, ...]) -> None:
+        """Cameras for close range count in 0.1 mm, and from a wrist they never see the arm."""
+        points = pose[:3, :3] @ scan.sample / 10 + pose[:3, 3:]
+        if self._masks.share_on_known(masks[0], masks[1], points) > _MOST:
+            raise SceneError(
+                "it shows the known obstacles 10 times as far away as they are; are its depths in "
+                "tenths of a millimetre?"
+            )
 
     def _job(self, scan: Scan, pose: np.ndarray, held: Sequence[Shape], afresh: bool) -> np.ndarray:
         settings, job = self._settings, np.zeros(1, gathering.JOB)

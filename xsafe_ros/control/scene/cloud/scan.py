@@ -62,13 +62,11 @@ def scan_image(image: DepthImage) -> Scan:
     depth = metres(image)
     rows, columns = depth.shape
     fx, fy, cx, cy = pinhole(image, rows, columns)
-    points = np.empty((3, rows, columns), np.float32)
-    with np.errstate(over="ignore", invalid="ignore"):
-        np.multiply(depth, f32((np.arange(columns) - cx) / fx), out=points[0])
-        np.multiply(depth, f32((np.arange(rows) - cy) / fy)[:, None], out=points[1])
-    points[2] = depth
-    lens = Lens(fx, fy, cx, cy, 0.0, rows, columns)
-    return _measured(points.reshape(3, -1), True)._replace(lens=lens, grid=(rows, columns))
+    points, ranges = np.empty((3, rows, columns), np.float32), np.empty_like(depth)
+    across, down = f32((np.arange(columns) - cx) / fx), f32((np.arange(rows) - cy) / fy)
+    _unproject(depth, across, down, points, ranges)
+    scan = _sampled(points.reshape(3, -1), ranges.ravel(), True)
+    return scan._replace(lens=Lens(fx, fy, cx, cy, 0.0, rows, columns), grid=(rows, columns))
 
 
 def scan_cloud(cloud: Cloud, has_origin: bool) -> Scan:
@@ -90,6 +88,10 @@ def _measured(points: np.ndarray, has_origin: bool) -> Scan:
     ranges = np.empty(points.shape[1], np.float32)
     # Some drivers mark a pixel with no return by zeros. With no sensor there, that is a point.
     _measure(points, f32(0 if has_origin else 1e-12), ranges)
+    return _sampled(points, ranges, has_origin)
+
+
+def _sampled(points: np.ndarray, ranges: np.ndarray, has_origin: bool) -> Scan:
     chosen = _spread(len(ranges))
     if np.count_nonzero(ranges[chosen]) < len(chosen) / 4:
         valid = np.flatnonzero(ranges)
@@ -97,6 +99,22 @@ def _measured(points: np.ndarray, has_origin: bool) -> Scan:
     return Scan(
         points, np.eye(4), ranges, points[:, chosen[ranges[chosen] > 0]].astype(float), has_origin
     )
+
+
+@entry
+def _unproject(
+    depth: np.ndarray, across: np.ndarray, down: np.ndarray, points: np.ndarray, ranges: np.ndarray
+) -> None:
+    """`across` and `down` are the tangents of each column and row."""
+    for row in range(len(down)):
+        zs, tangent = depth[row], down[row]
+        for at in range(len(across)):
+            points[0, row, at] = zs[at] * across[at]
+        for at in range(len(across)):
+            points[1, row, at], points[2, row, at] = zs[at] * tangent, zs[at]
+        for at in range(len(across)):
+            length = zs[at] * np.sqrt(across[at] * across[at] + tangent * tangent + f32(1))
+            ranges[row, at] = length if length < _FARTHEST else f32(0)
 
 
 @entry

@@ -13,6 +13,7 @@ from xsafe_ros.control.scene.cloud.occupancy import Layer, Occupancy, Surroundin
 from xsafe_ros.control.scene.cloud.points import Cloud
 from xsafe_ros.control.scene.cloud.scan import Scan, scan_cloud, scan_image, scan_points
 from xsafe_ros.control.scene.cloud.settings import MAX_SENSORS, CloudSettings
+from xsafe_ros.control.scene.cloud.yardstick import Yardstick
 from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.control.scene.object_rules import ObjectRule, ruled_fields
 from xsafe_ros.errors import SceneError
@@ -33,6 +34,7 @@ class Sensor(NamedTuple):
 
     Attributes:
         time: Of the receipt of its last good one.
+        has_seen_arm: Whether any has shown the arm where it was.
         problem: With its last one.
         afresh: Whether the user has asked to clear its voxels since.
     """
@@ -41,6 +43,7 @@ class Sensor(NamedTuple):
     layer: Layer
     shape: Voxels
     sight: Sight | None
+    has_seen_arm: bool
     problem: str = ""
     afresh: bool = False
 
@@ -65,6 +68,7 @@ class CloudStore:
         self._frames = frames
         self._rules = rules
         self._occupancy = Occupancy(frames.robot, settings)
+        self._yardstick = Yardstick(frames.robot)
         mounts = {name for name in scenery_links(frames.robot) if not frames.is_world(name)}
         self._no_origins = {WORLD, *frames.still_links} - mounts  # frames that are only a datum
         self._refusal = (-math.inf, "")
@@ -176,6 +180,8 @@ class CloudStore:
     ) -> dict[str, Sensor]:
         old, last = self.sensors, self.sensors.get(frame)
         sight = judged(last.sight if last else None, scan, pose, self._occupancy.reach.mean(0))
+        has_seen_arm = bool(last and last.has_seen_arm)
+        has_seen_arm |= self._yardstick.sees_arm(scan, pose, around.positions, has_seen_arm)
         recent = self.settings.cloud_timeout or _RECENT
         layers = self._occupancy.after(
             {name: sensor.layer for name, sensor in old.items()},
@@ -190,7 +196,7 @@ class CloudStore:
         for name, layer in layers.items():
             shape = self._shape(name, layer)
             if name == frame:
-                sensors[name] = Sensor(now, layer, shape, sight)
+                sensors[name] = Sensor(now, layer, shape, sight, has_seen_arm)
             else:
                 sensors[name] = old[name]._replace(layer=layer, shape=shape)
         if last:  # and no sooner, or the hold would end before the voxels are in effect
