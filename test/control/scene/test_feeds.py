@@ -8,7 +8,9 @@ from support.planning import detection, detections
 
 from xsafe_ros import Box
 from xsafe_ros.control.scene.feeds import FeedSettings, feeds_for
+from xsafe_ros.control.scene.markers import Action, Marker
 from xsafe_ros.control.scene.object_rules import ObjectRule
+from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.model.twin import Twin
 
 
@@ -89,6 +91,56 @@ def test_a_box_goes_once_it_has_been_left_out_for_its_memory():
     assert loop.hear(detections(cup), after=0.15) == first
     assert list(loop.feed.store.reported.values()) == pytest.approx([loop.now - 0.15, loop.now])
     assert list(loop.hear(detections(cup), after=0.15)) == ["cup/~1"]
+
+
+PEOPLE = [ObjectRule(["detection/person/*", "moveit/*"], margin=0.05, max_speed=2.0)]
+
+
+def test_a_box_with_a_speed_stays_until_a_new_one_within_its_reach_takes_its_place():
+    loop = Fed(PEOPLE, use_detections=True)
+    loop.hear(detections(detection((2, 0, 0), "a", person=1.0), detection((2, 1, 0), person=1.0)))
+    reported = loop.now
+    others = detection((2, 0, 0), cup=1.0), detection((5, 0, 0), "far", person=1.0)
+    shapes = loop.hear(detections(*others), after=0.5)
+    assert len(shapes) == 4 and (shapes["person/a"].margin, shapes["person/a"].max_speed) == (
+        0.05,
+        2,
+    )
+    assert loop.scene.movers.seen["detection/person/a"] == reported
+    shapes = loop.hear(detections(others[1], detection((2, 0.4, 0), "b", person=1.0)), after=0.5)
+    assert set(shapes) == {"person/far", "person/b", "person/~1"}
+
+
+@pytest.mark.parametrize(
+    ("namespace", "left"),
+    [("detection", "c"), ("detection/person", "c"), ("detection/person/a", "bc"), ("det", "abc")],
+)
+def test_a_deleteall_ends_the_boxes_that_are_no_longer_reported(namespace, left):
+    loop = Fed(PEOPLE, use_detections=True)
+    people = [detection((2, at, 0), id, person=1.0) for at, id in enumerate("abc")]
+    loop.hear(detections(*people))
+    loop.hear(detections(people[2]), after=0.5)
+    loop.scene.update(loop.now, [SceneMessage([Marker(namespace, action=Action.DELETEALL)], 0.0)])
+    loop.feed.update(loop.now)
+    assert "".join(sorted(shape.name[-1] for shape in loop.guard.scene)) == left
+
+
+def test_lost_boxes_with_a_speed_cannot_pile_up_for_ever(monkeypatch):
+    monkeypatch.setattr("xsafe_ros.control.scene.detections.MAX_DETECTIONS", 3)
+    loop = Fed(PEOPLE, use_detections=True)
+    for at in range(20):
+        shapes = loop.hear(detections(detection((2 + at, 0, 0), person=1.0)), after=0.01)
+    assert len(shapes) == 6 and "DELETEALL marker with ns 'detection'" in loop.fault
+    loop.feed.store.clear("detection")
+    assert len(loop.hear(detections(), after=0.01)) <= 1 and not loop.fault
+
+
+def test_a_moveit_object_keeps_its_speed_and_each_report_renews_its_time():
+    loop = Fed(PEOPLE, moveit_scene="topics")
+    for message in (m.cube("a"), m.cube("a"), m.thing("a", m.MOVE, (2, 0, 0))):
+        shape = loop.hear(message, after=0.1)["a"]
+        assert (shape.margin, shape.max_speed) == (0.05, 2.0)
+        assert loop.scene.movers.seen == {"moveit/a": loop.now}
 
 
 def test_a_box_that_moves_is_the_same_object():

@@ -74,6 +74,9 @@ class _Detector:
 class Detections:
     """Each frame is one detector. Only a good message of its own removes any of its boxes.
 
+    A box with a `max_speed` that is left out may be anywhere within its reach by now. So it stays,
+    until a new box takes its place or the user clears it.
+
     Args:
         memory: Seconds for which a box outlasts its last report, as detectors miss a frame or two.
     """
@@ -128,17 +131,37 @@ class Detections:
         if problem and not fresh and frame not in self._detectors:
             self.refuse(now, problem)
             return
-        kept = {
-            name: seen
-            for name, seen in detector.boxes.items()
-            if problem or abs(now - seen.time) < self._memory
-        }
+        kept = detector.boxes if problem else self._outlasting(now, detector.boxes, fresh)
+        if sum(bool(seen.shape.max_speed) for seen in kept.values()) > MAX_DETECTIONS:
+            problem = problem or (
+                f"more than {MAX_DETECTIONS} detections with a max_speed are no longer reported; "
+                f"send a DELETEALL marker with ns '{NAMESPACE}'"
+            )
         if problem and len(kept) >= 2 * MAX_DETECTIONS:  # the arm holds, so these can wait
             fresh = {name: seen for name, seen in fresh.items() if name in kept}
         is_new = frame not in self._detectors
         self._detectors[frame] = _Detector(now, {**kept, **fresh}, problem)
         if not problem and (is_new or abs(now - self._refusal[0]) > _STRAY):
             self._refusal = (now, "")
+
+    def clear(self, namespace: str) -> None:
+        """Drop the boxes in or with that name which their detector no longer reports."""
+        for each in self._detectors.values():
+            each.boxes = {
+                name: seen
+                for name, seen in each.boxes.items()
+                if seen.time == each.heard or not f"{name}/".startswith(f"{namespace}/")
+            }
+
+    def _outlasting(
+        self, now: float, before: Mapping[str, _Seen], fresh: Mapping[str, _Seen]
+    ) -> dict[str, _Seen]:
+        """The boxes that a good message leaves out, and that stay all the same."""
+        missing = {name: seen for name, seen in before.items() if name not in fresh}
+        movers = {name: seen for name, seen in missing.items() if seen.shape.max_speed}
+        for name in _succeeded(now, movers, [fresh[n] for n in fresh if n not in before]):
+            del missing[name]
+        return {n: s for n, s in missing.items() if n in movers or abs(now - s.time) < self._memory}
 
     def _boxes(
         self,
@@ -188,6 +211,26 @@ class Detections:
         while name in taken or name.endswith("/"):
             name = f"{stem}~{next(self._numbers)}"
         return name
+
+
+def _succeeded(now: float, lost: Mapping[str, _Seen], newcomers: Sequence[_Seen]) -> list[str]:
+    """For each newcomer, the nearest lost box of its class that can have got there, if any."""
+    if not lost or not newcomers:
+        return []
+    names, found = list(lost), []
+    labels = np.array([seen.label for seen in lost.values()])
+    centres = np.array([seen.shape.position for seen in lost.values()])
+    speeds = np.array([seen.shape.max_speed for seen in lost.values()])
+    reach = speeds * np.abs([now - seen.time for seen in lost.values()])
+    for new in newcomers:
+        distances = np.linalg.norm(centres - new.shape.position, axis=1)
+        is_near = distances <= reach + min(new.shape.size) / 2  # as a box's centre is an estimate
+        fits = is_near & (labels == new.label) & (speeds <= new.shape.max_speed)
+        if fits.any():
+            nearest = int(np.where(fits, distances, math.inf).argmin())
+            centres[nearest] = math.inf
+            found.append(names[nearest])
+    return found
 
 
 class _Earlier:

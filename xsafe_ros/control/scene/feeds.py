@@ -1,6 +1,7 @@
 """Takes MoveIt's messages and detections to a Scene, for the node and for a replay alike."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,7 +16,6 @@ from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.placing import place_together
-from xsafe_ros.model.shapes import Shape
 from xsafe_ros.parameters import Settings, parameter
 
 
@@ -106,11 +106,12 @@ class Feed(ABC):
             return Cause(Key.LATE_SCENE, detail)
         return None
 
-    def _put(self, now: float, shapes: list[Shape], problems: list[str], is_whole: bool) -> None:
+    def _put(self, now: float, source: store.PlanningScene | Detections, is_whole: bool) -> None:
         """Only the first counts as a scene message, or it would hide markers that have stopped."""
-        place_together(shapes)
+        place_together(shapes := source.shapes)
         is_first = is_whole and not self._has_begun
-        self.scene.put(self.source, shapes, problems, now if is_first else None)
+        received_at = now if is_first else None
+        self.scene.put(self.source, shapes, source.problems, received_at, source.reported)
         self._has_begun |= is_whole
 
 
@@ -145,7 +146,7 @@ class MoveItFeed(Feed):
     def update(self, now: float) -> None:
         is_whole, self._is_whole = self._is_whole, False
         if self.store.refresh() or is_whole:
-            self._put(now, self.store.shapes, self.store.problems, is_whole)
+            self._put(now, self.store, is_whole)
         if is_whole:  # last, as this ends a hold
             self.absence = ""
 
@@ -161,7 +162,9 @@ class DetectionFeed(Feed):
         self._timeout = settings.detection_timeout
         self._heard: Mapping[str, float] = {}
         self._changed = False
+        self._clearings: deque[str] = deque()  # from the markers' thread
         super().__init__(scene, detections.NAMESPACE, True)
+        scene.clearings.append(self._ask_to_clear)
 
     def receive(self, now: float, kind: str, message: Any, positions_at: PositionsAt) -> None:
         try:
@@ -177,9 +180,12 @@ class DetectionFeed(Feed):
         self._changed = True
 
     def update(self, now: float) -> None:
+        while self._clearings:
+            self.store.clear(self._clearings.popleft())
+            self._changed = True
         if self._changed:
             heard = self.store.heard
-            self._put(now, self.store.shapes, self.store.problems, bool(heard))
+            self._put(now, self.store, bool(heard))
             self._heard, self._changed = heard, False  # last, as this may end a hold
 
     def fault(self, now: float, settings: ControlSettings) -> Cause | None:
@@ -194,6 +200,10 @@ class DetectionFeed(Feed):
                     "that detector, configure the filter again",
                 )
         return super().fault(now, settings)
+
+    def _ask_to_clear(self, now: float, namespace: str) -> None:
+        if namespace.partition("/")[0] == detections.NAMESPACE:
+            self._clearings.append(namespace)
 
 
 def feeds_for(scene: Scene, rules: Sequence[ObjectRule], settings: FeedSettings) -> list[Feed]:
