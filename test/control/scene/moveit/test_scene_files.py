@@ -134,6 +134,7 @@ BAD = {
     "'link3' moves": ("yaml", WRITTEN.replace("link_base", "link3")),
     "not valid YAML": ("yaml", "a: [b"),
     "nested too deeply": ("yaml", "[" * 100 + "]" * 100),
+    "50000 objects; the limit is 10000": ("scene", OLD_SCENE[:-2] * 50_000 + "."),
     "must end in": ("txt", SCENE),
 }
 

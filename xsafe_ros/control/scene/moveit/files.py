@@ -9,7 +9,7 @@ import numpy as np
 from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.control.scene.moveit.changes import Change, Operation, Update
 from xsafe_ros.control.scene.moveit.objects import Receipt
-from xsafe_ros.control.scene.moveit.scene_text import read_scene_text
+from xsafe_ros.control.scene.moveit.scene_text import check_count, read_scene_text
 from xsafe_ros.control.scene.moveit.scene_yaml import read_scene_yaml
 from xsafe_ros.control.scene.moveit.store import PlanningScene
 from xsafe_ros.control.scene.object_rules import ObjectRule
@@ -36,6 +36,7 @@ def read_scene_file(
         path = Locator(Path(), package_paths).file(uri)
         scene = PlanningScene(frames, rules, path.stem)
         for update in _updates(path, package_paths):
+            check_count(len(update.held) + len(update.world))
             _check_distinct([*update.held, *update.world])
             held = [each._replace(frame=each.frame or each.link or "") for each in update.held]
             world = [each._replace(frame=each.frame or frame) for each in update.world]

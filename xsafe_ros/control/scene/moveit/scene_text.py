@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from xsafe_ros.control.scene.moveit.changes import IDENTITY, Change, Part, Pose
+from xsafe_ros.control.scene.scene_store import MAX_OBJECTS
 from xsafe_ros.errors import SceneError
 
 _NUMBERS = {"box": 3, "sphere": 1, "cylinder": 2, "cone": 2, "plane": 4}
@@ -16,6 +17,7 @@ _OBJECT_START = re.compile(r"^[ \t]*\*", re.MULTILINE)
 def read_scene_text(text: str) -> list[Change]:
     """The objects, which have no frame. Raises SceneError with the line."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_count(len(_OBJECT_START.findall(text)))
     words = _Words(text)
     if not _OBJECT_START.match(text.lstrip()):
         words.rest_of_line()  # the scene's name, which may be empty
@@ -30,6 +32,11 @@ def read_scene_text(text: str) -> list[Change]:
     if words.peek():
         raise words.error("there is more after the final '.'")
     return changes
+
+
+def check_count(objects: int) -> None:
+    if objects > MAX_OBJECTS:
+        raise SceneError(f"it has {objects} objects; the limit is {MAX_OBJECTS}")
 
 
 class _Words:
