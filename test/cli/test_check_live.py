@@ -166,8 +166,16 @@ def test_a_remapped_filter_with_no_scene_and_other_joint_names(rig, expect):
     child.stop()
 
 
-def traffic():
-    return Traffic(Loaded("xarm7", Configuration.of(xarm7(), {}), []))
+def traffic(**values):
+    return Traffic(Loaded("xarm7", Configuration.of(xarm7(), values), []))
+
+
+def test_targets_are_read_in_the_policys_convention():
+    names = list("abcdefg")
+    for values, fits in (({}, False), ({"action_joint_names": names}, True)):
+        heard = traffic(action_type="velocity", **values)
+        heard.on_target("sensor_msgs/msg/JointState", JointState(name=names, velocity=[0.1] * 7))
+        assert bool(heard.targets("/targets").faults) != fits
 
 
 def feedback(times, q=READY):

@@ -176,7 +176,7 @@ def test_a_recording_that_did_not_finish_is_called_cut_short(tmp_path, replay):
     bag = bags.write(tmp_path / "bag", SHORT, "SQLITE3")
     with sqlite3.connect(bag / "bag.db3") as database:
         database.execute("DELETE FROM messages WHERE id > 10")
-    assert re.search("cut short.*21 messages.*after 10", replay(bag, code=2))
+    assert re.search("cut short.*10 messages.*after 5", replay(bag, code=2))
     (bag / "metadata.yaml").unlink()
     assert re.search("cut short.*reindex", replay(bag, code=2))
     (bag / "bag.db3-wal").write_bytes(b"frames")

@@ -75,6 +75,41 @@ def test_the_faults_of_the_recording_come_back(tmp_path):
     assert found == pytest.approx(expected, abs=0.011)
 
 
+def test_a_jump_in_the_readings_comes_back_and_a_false_first_one_is_no_start(tmp_path):
+    zeros = bags.state(np.zeros(7))
+    events = bags.run(turned(0.3))
+    for folder, time in (("later", 0.81), ("first", -0.01)):
+        (tmp_path / folder).mkdir()
+        trace = played(tmp_path / folder, [*events, (time, STATES, zeros)])
+        assert list(trace.faults) == [Key.BAD_JOINT_STATE]
+        assert np.allclose(trace.poses[-1], turned(0.3))
+
+
+def test_targets_are_read_in_the_policys_convention(tmp_path):
+    names = list("abcdefg")
+    events = bags.run(turned(0.3), make_target=lambda q: bags.target(np.degrees(q), names))
+    trace = played(tmp_path, events, action_scale=[math.pi / 180], action_joint_names=names)
+    assert not trace.faults and np.allclose(trace.poses[-1], turned(0.3))
+
+
+def test_the_lag_behind_relative_targets_counts_from_where_they_lead(tmp_path):
+    events = bags.run(make_target=lambda _: bags.target(0.004 * np.eye(7)[0]))
+    trace = played(tmp_path, events, action_type="relative_to_command")
+    assert np.allclose(trace.poses[-1], turned(0.32), atol=0.02) and np.nanmax(trace.lag) < 0.02
+
+
+def test_stamps_count_on_the_clock_of_the_recording(tmp_path):
+    events = bags.run(turned(0.3))
+    for time, topic, message in events:
+        if topic == TARGETS:
+            stamp = bags.START + round(1e9 * (time - 5 * (time > 1.4)))
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
+    (episode,) = played(tmp_path, events, use_target_stamps=True).episodes
+    assert list(episode.causes) == [Key.BAD_TARGET] and episode.start == pytest.approx(
+        1.4, abs=0.01
+    )
+
+
 def test_a_recording_in_degrees_never_moves_the_arm(tmp_path):
     degrees = bags.state(np.degrees(READY))
     trace = played(tmp_path, [(t, n, degrees if n == STATES else m) for t, n, m in bags.run()])

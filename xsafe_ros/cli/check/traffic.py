@@ -8,6 +8,8 @@ import numpy as np
 from xsafe_ros.cli.check.report import Section
 from xsafe_ros.cli.options import Loaded
 from xsafe_ros.control.causes import Cause, Key
+from xsafe_ros.control.configuration import settings_from
+from xsafe_ros.control.targets.conventions import Convention, PolicySettings
 from xsafe_ros.control.targets.messages import TARGET_READERS
 from xsafe_ros.control.watchdogs.joint_states import JointStates
 from xsafe_ros.errors import InputError
@@ -29,6 +31,8 @@ class Traffic:
         self._setup = loaded.configuration
         self._expected = f"the robot of '{loaded.source}'"
         self._reader = JointStates(self._setup.robot, self._setup.control)
+        policy = settings_from(PolicySettings, self._setup.values)
+        self._convention = Convention(self._setup.robot, policy)
         self._times: dict[str, list[float]] = defaultdict(list)  # of each joint's states
         self._state_count = self._target_count = 0
         self._bad_state = self._bad_target = ""
@@ -49,7 +53,7 @@ class Traffic:
     def on_target(self, kind: str, message: Any) -> None:
         self._target_count += 1
         try:
-            TARGET_READERS[kind](self._setup.robot, message)
+            TARGET_READERS[kind](self._setup.robot, message, self._convention)
         except InputError as error:
             self._bad_target = str(error)
 

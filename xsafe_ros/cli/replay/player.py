@@ -2,8 +2,9 @@
 
 The recorded arm did not follow the replayed commands, so it is replaced by an ideal one that is
 wherever it was last commanded. That arm reports whenever the recorded one did, and a malformed
-report stays malformed. The unfiltered joints keep their recorded positions. Markers, clouds and
-depth images are placed by the recorded joints, as that is where the sensors were.
+report stays malformed, as a jump stays a fault. The unfiltered joints keep their recorded
+positions. Markers, clouds and depth images are placed by the recorded joints, as that is where the
+sensors were.
 """
 
 import math
@@ -32,8 +33,9 @@ from xsafe_ros.control.scene.messages import (
 )
 from xsafe_ros.control.scene.scene_store import SceneMessage
 from xsafe_ros.control.targets import Target
-from xsafe_ros.control.targets.messages import TARGET_READERS
+from xsafe_ros.control.targets.messages import TARGET_READERS, stamp_of
 from xsafe_ros.control.watchdogs.joint_states import JointStates
+from xsafe_ros.control.watchdogs.plausibility import AGREEMENT
 from xsafe_ros.errors import InputError
 
 _IDLE = 2.0  # s with no message and no motion, after which the ticks up to the next are skipped
@@ -67,12 +69,14 @@ class _Player:
         self._ruler = setup.safety_filter()  # its own, so that measuring disturbs no tick
         self._measured_scene = self._controller.guard.scene
         self._recorded = JointStates(setup.robot, setup.control)
+        self._controller.watchdogs.append(lambda _: self._recorded.plausibility.doubt)
         self._history = JointHistory()
         self._heard: dict[str, None] = {}  # the joint names, until the arm's are among them
         self._command: dict[str, float] = {}
         self._targets: dict[tuple[int, ...], tuple[float, Target]] = {}  # by the joints they name
         self._next_tick = 0
         self._last_event = 0.0
+        self._lead_in(JointStates(setup.robot, setup.control))
 
     def tick_until(self, time: float) -> None:
         """Run the ticks that were due before `time`, from the first joint state on."""
@@ -114,6 +118,23 @@ class _Player:
                 f"{', '.join(list(self._heard)[:_MOST_NAMES]) or 'no joint'}"
             )
 
+    def _lead_in(self, opening: JointStates) -> None:
+        """Spare the replay the wait at the start, if the first readings turn out to agree.
+
+        The arm was reporting before the recording began, and those moments are to be guarded too.
+        """
+        first = None
+        for event in self._bag.events("state"):
+            names, positions = event.message.name, event.message.position.tolist()
+            if opening.receive(event.time, names, positions) or opening.plausibility.doubt:
+                return
+            first = opening.arm if first is None else first
+            if event.time > 2 * AGREEMENT or opening.plausibility.is_steady:
+                break
+        if first is not None:
+            for time in np.arange(-2 * AGREEMENT, 0.0, 1 / self._rate).tolist():
+                self._controller.receive_joint_state(time, self._robot.joint_names, first.tolist())
+
     def _next_tick_time(self) -> float:
         """Never before the last message, by rounding: that would be a clock that jumps back."""
         return max(self._next_tick / self._rate, self._last_event)
@@ -133,15 +154,17 @@ class _Player:
 
     def _on_target(self, now: float, kind: str, message: Any) -> None:
         try:
-            target = TARGET_READERS[kind](self._robot, message)
+            target = TARGET_READERS[kind](self._robot, message, self._controller.convention)
         except InputError as error:
             self._controller.refuse_target(str(error))
             return
-        self._controller.receive_target(now, target)
-        if target.joints:
-            named = set(target.joints)
+        if (stamp := stamp_of(message)) is not None:
+            stamp -= self._bag.start * 1e-9
+        admitted = self._controller.receive_target(now, target, stamp)
+        if admitted and admitted.joints:
+            named = set(admitted.joints)
             self._targets = {k: v for k, v in self._targets.items() if named.isdisjoint(k)}
-            self._targets[target.joints] = (now, target)
+            self._targets[admitted.joints] = (now, admitted)
 
     def _tick(self, now: float) -> bool:
         """Run and note one tick; true if the arm has more to do."""
