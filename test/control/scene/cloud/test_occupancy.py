@@ -18,6 +18,7 @@ from xsafe_ros.control.inverse_kinematics import InverseKinematics
 from xsafe_ros.control.scene.cloud import gathering
 from xsafe_ros.control.scene.markers import Marker
 from xsafe_ros.control.scene.object_rules import ObjectRule
+from xsafe_ros.model.geometry.poses import pose_matrix
 
 REAL = Faults(noise=0.003, holes=0.02, flying=0.1)
 SCREEN = Box("screen", (0.02, 0.5, 0.7), position=(0.65, 0.3, 0.35))
@@ -171,6 +172,14 @@ def test_a_wrist_camera_that_counts_in_tenths_of_a_millimetre_holds():
     studio = Studio()
     studio.show(WRIST, 10 * shot(WRIST, [POST], faults=REAL))
     assert "tenths of a millimetre" in studio.fault
+
+
+def test_a_cameras_own_housing_is_no_sign_of_that():
+    studio, camera = Studio(), DepthCamera("front", pose_matrix((1, 1, 1)), (32, 24), 0.5)
+    housing = Box("housing", (0.1, 0.1, 0.05), position=(1, 1, 1), may_touch="link1")
+    studio.scene.put("program", [housing])
+    studio.show(camera, np.full((24, 32), 0.3))
+    assert not studio.fault
 
 
 def test_a_cloud_with_no_origin_can_be_mis_scaled_too_and_has_no_shadow():

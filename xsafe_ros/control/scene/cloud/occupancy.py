@@ -22,6 +22,7 @@ from xsafe_ros.model.shapes import MAX_LENGTH, Shape
 _BEYOND_REACH = 0.25  # m within which points are still kept, for the margin and any padding
 _SURELY_BEYOND = 2.0  # times `cloud_noise`, so that the voxels on a surface do not flicker
 _MOST = 0.4  # of the returns
+_NEAREST = 0.1  # m at which such a camera sees anything
 _STILL = 1e-4  # m or rad by which the pose of a sensor that stands still may change
 _NEIGHBOURS = np.array(list(itertools.product((-1, 0, 1), repeat=3))) @ (
     1 << np.array([2 * KEY_BITS, KEY_BITS, 0])
@@ -129,8 +130,14 @@ class Occupancy:
 
     def _check_unit(self, scan: Scan, pose: np.ndarray, masks: tuple[np.ndarray, ...]) -> None:
         """Cameras for close range count in 0.1 mm, and from a wrist they never see the arm."""
-        points = pose[:3, :3] @ scan.sample / 10 + pose[:3, 3:]
-        if self._masks.share_on_known(masks[0], masks[1], points) > _MOST:
+        rays = pose[:3, :3] @ scan.sample
+        if np.median(np.linalg.norm(rays, axis=0)) / 10 < _NEAREST:  # that would be its own mount
+            return
+        given, shrunk = (
+            self._masks.share_on_known(masks[0], masks[1], rays / by + pose[:3, 3:])
+            for by in (1, 10)
+        )
+        if shrunk > _MOST + given:
             raise SceneError(
                 "it shows the known obstacles 10 times as far away as they are; are its depths in "
                 "tenths of a millimetre?"
