@@ -49,6 +49,8 @@ class World:
         record["lane_frames"][0] = np.eye(3, 4)[:, :, None]
         self._culprits = record["culprits"]
         self._culprits[0] = -1
+        # A field of a record is slow to look up, and these two are read in every step.
+        self._intrusion, self._split = (self.memory[name].item for name in ("intrusion", "split"))
         self._loaded: tuple[object, ...] = ()
         self._written: tuple[object, ...] = ()
         self._ranges: Ranges | None = None
@@ -99,7 +101,7 @@ class World:
     @property
     def intrusion(self) -> float:
         """How far the worst pair of the last survey is inside its margin."""
-        return float(self._record["intrusion"])
+        return self._intrusion()
 
     @property
     def deepest(self) -> float:
@@ -109,7 +111,7 @@ class World:
     @property
     def is_vague(self) -> bool:
         """Whether, in the last survey, something is well inside the margin of a wide range."""
-        return bool(self._record["split"] >= 0)
+        return self._split() >= 0
 
     @property
     def blocker(self) -> tuple[str, str] | None:

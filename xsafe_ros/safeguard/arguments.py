@@ -12,6 +12,7 @@ from xsafe_ros.model.robot import Robot
 
 MAX_ACTIONS = 10_000
 MAX_POSITION = 1e4  # rad or m
+_FEW = 64
 
 OtherJoints = Mapping[str, float | tuple[float, float]]
 
@@ -27,6 +28,8 @@ def as_floats(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def _check_values(robot: Robot, name: str, values: np.ndarray) -> None:
+    if values.size <= _FEW and math.hypot(*values.ravel().tolist()) <= MAX_POSITION:
+        return  # quicker than NumPy, above all when the caches are cold
     if not np.abs(values).max() <= MAX_POSITION:
         at = tuple(np.argwhere(~(np.abs(values) <= MAX_POSITION))[0])
         raise InputError(
@@ -60,14 +63,14 @@ def target_rows(robot: Robot, values: ArrayLike) -> np.ndarray:
 def joint_ranges(robot: Robot, given: OtherJoints | None) -> Ranges:
     """The range of each unfiltered joint: as given, or its whole range."""
     given = {} if given is None else given
-    if not isinstance(given, Mapping):
+    if not isinstance(given, dict) and not isinstance(given, Mapping):
         raise InputError(f"other_joints must map joint names to positions, not be {given!r}")
     for name in given:
         if name not in robot.other_joint_names:
             raise InputError(f"other_joints names '{name}', {_why_not_other(robot, name)}")
+    names = robot.other_joint_names
     return tuple(
-        _given_range(name, given[name]) if name in given else whole_range(robot, name)
-        for name in robot.other_joint_names
+        [_given_range(n, given[n]) if n in given else whole_range(robot, n) for n in names]
     )
 
 
@@ -80,6 +83,8 @@ def _why_not_other(robot: Robot, name: str) -> str:
 
 
 def _given_range(name: str, value: float | tuple[float, float]) -> Range:
+    if type(value) is float and -MAX_POSITION <= value <= MAX_POSITION:
+        return value, value
     try:
         low, high = map(float, value) if isinstance(value, tuple | list) else (float(value),) * 2
     except (TypeError, ValueError):

@@ -18,14 +18,15 @@ Oracle = Callable[[np.ndarray], np.ndarray]  # (n, dof) configurations to n "col
 
 MIXING_STEPS = 6
 BISECTIONS = 4
+_BLOCKS, _ENOUGH_HITS = 16, 64
 
 
 class PaperFilter:
     """Algorithms 1 to 4, vectorised wherever the oracle allows.
 
     Args:
-        thrifty: Bisect only the nearest hit that no cut has removed yet. That is the quickest fair
-            reading; as printed, every hit is bisected first.
+        thrifty: End a round that has failed as soon as it has hits enough to cut with. That is
+            quicker, and passes the same test; as printed, every sample is checked and bisected.
     """
 
     def __init__(
@@ -58,23 +59,25 @@ class PaperFilter:
         settings = self.settings
         axes = np.concatenate([np.diag(self._width), -np.diag(self._width)])
         extras = np.clip(np.concatenate([axes, step + axes]), polytope.low, polytope.high)
+        allowed = (1 - settings.tau) * settings.epsilon * settings.samples
         for round_number in range(1, settings.max_rounds + 1):
             inside = extras[polytope.contains(polytope.q + extras)]
             samples = np.concatenate([self._hit_and_run(polytope), inside])
-            hits = samples[self.oracle(polytope.q + samples)]
-            if len(hits) <= (1 - settings.tau) * settings.epsilon * settings.samples:
+            hits = self._hits(polytope.q, samples, allowed)
+            if len(hits) <= allowed:
                 return replace(polytope, passed=True, rounds=round_number)
-            polytope = self._without(polytope, hits)
+            polytope = _with_cuts(polytope, hits, self._bisect_to_free(polytope.q, hits))
         return polytope
 
-    def _without(self, polytope: Polytope, hits: np.ndarray) -> Polytope:
+    def _hits(self, q: np.ndarray, samples: np.ndarray, allowed: float) -> np.ndarray:
         if not self.thrifty:
-            return _with_cuts(polytope, hits, self._bisect_to_free(polytope.q, hits))
-        hits = hits[np.argsort(np.linalg.norm(hits, axis=1))]
-        while len(hits):
-            polytope = _with_cuts(polytope, hits[:1], self._bisect_to_free(polytope.q, hits[:1]))
-            hits = hits[1:][hits[1:] @ polytope.normals[-1] <= polytope.offsets[-1]]
-        return polytope
+            return samples[self.oracle(q + samples)]
+        hits = samples[:0]
+        for block in np.array_split(samples[::-1], _BLOCKS):  # the extra samples first
+            hits = np.concatenate([hits, block[self.oracle(q + block)]])
+            if len(hits) > max(allowed, _ENOUGH_HITS):
+                break
+        return hits
 
     def _hit_and_run(self, polytope: Polytope) -> np.ndarray:
         rows, bounds = polytope.halfspaces()

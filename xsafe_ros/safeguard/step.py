@@ -23,7 +23,7 @@ from xsafe_ros.safeguard.slide import SLIDE, sliding_step
 
 TOLERANCE = 1e-4  # m inside the margin from which an arm counts as escaping
 MAX_REPLANS = 3  # of a slide or a retreat whose proof ends early
-KEPT_FOR = 8  # steps of the control loop that one polytope may serve
+KEPT_FOR = 24  # steps of the control loop that one polytope may serve
 NOT_PASSED = "no polytope passed the statistical test"
 CROWDED = f"more than {memory.MAX_NEAR} pairs of pieces are near the arm"
 _INSIDE = "the arm is inside the margin"
@@ -240,13 +240,14 @@ class Stepper:
 
     def _proved_plan(self, plan: Callable[[], np.ndarray]) -> np.ndarray:
         """The proved part of a planned step. Where a proof ends early, cut there and plan again."""
-        for _ in range(MAX_REPLANS):
+        for replans in range(MAX_REPLANS):
             step = plan()
             proved = self.world.prove(step)
             if proved == 1.0:
                 break
             cut_blocker(self.world.memory, self._region, step)
-            self._uses_left = 0
+            if replans:  # a kept polytope no longer fits the place
+                self._uses_left = 0
         return step if proved == 1.0 else proved * step
 
     def _move(self, q: np.ndarray, step: np.ndarray, action: np.ndarray) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from support.control_loop import INTO_TABLE, READY, TABLE, Loop, tool_position, turned
 from support.vendor import VendorArm
@@ -49,6 +49,7 @@ ANY = given(
 
 
 @settings(max_examples=12, deadline=None, derandomize=True)
+@example(0, 30, "ray_mask")  # the tool is fastest early in a long braking
 @ANY
 def test_any_stream_keeps_the_limits_and_the_margin(seed, jerk, correction):
     check_stream(seed, jerk, correction)

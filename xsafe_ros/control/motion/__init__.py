@@ -61,6 +61,11 @@ class Motion:
         return self._step
 
     @property
+    def reach(self) -> float:
+        """The most that any joint can move in this tick."""
+        return max(map(abs, self._step.tolist())) + max(self.limits.change.tolist())
+
+    @property
     def stopping_time(self) -> float:
         """How long the braking from here takes."""
         plan = self._plan

@@ -22,7 +22,7 @@ def corrected(
     guard.world(ranges)
     glides = guard.settings.correction == "slide" and not guard.is_free_step(q, wish)
     asked = length(q, wish)
-    status, cause = guard.step(q, aim if glides else wish, action, asked)
+    status, cause = guard.step(q, aim if glides else wish, action, min(asked, motion.reach))
     if not glides and status is Status.FREE:
         return wish, status, cause
     if status is Status.FREE:

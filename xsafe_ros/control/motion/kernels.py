@@ -226,7 +226,7 @@ def smooth_stop(
             or _share_in_range(stepping, here, move, 0.0) < 1.0
         ):
             return 0
-        sampled = tick % (count // 16 + 1) == 0 and _tool_bound(stepping, move) > ceiling
+        sampled = tick % (count // 64 + 1) == 0 and _tool_bound(stepping, move) > ceiling
         if sampled and _tool_travel(world, stepping, here, move, 0.0, 1.0) > ceiling:
             return 0
         for joint in range(len(q)):

@@ -25,6 +25,8 @@ _STILL = 5e-4  # m
 _MOST_SAG = 0.06  # m; an arm that stands farther from its command is stuck or paused
 _GOOD_LAG = 0.05  # s; an arm that lags by more may not take the straight way
 _DOUBT = 0.5  # of its worst straying: what a way allows for, as it is checked again in every tick
+_PUSHED = 0.9  # of its lead; an arm that is farther from the trail was pushed, and cut no corner
+_BLOCKED = 1.0  # s after which an arm that stands still, short of a still command, is blocked
 _MEMORY = 5.0  # s in which what the arm has shown of its lag and straying fades
 
 
@@ -125,8 +127,10 @@ class MeasuredArm:
         self._lead, stray = self._size(self._command - unsagged), self._size(self._stray)
         spare = SPARE_SHARE * margin
         self.lag = max(fading * self.lag, lag if self._lead > spare else 0.0)
-        straying = stray / max(self._lead, stray) if stray > spare and lag > _GOOD_LAG else 0.0
-        self._straying = max(fading * self._straying, straying)
+        cuts_corner = spare < stray < _PUSHED * self._lead and lag > _GOOD_LAG
+        self._straying = max(fading * self._straying, stray / self._lead if cuts_corner else 0.0)
+        if self._lead > spare and now - self._anchored_at > _BLOCKED:
+            self._straying = 0.0  # or the doubt could refuse even the way back
         offset = self._sag + self._stray
         if not self.is_guarded or self._size(offset) <= spare:
             self.offset = None
