@@ -12,6 +12,7 @@ from tqdm import tqdm
 from xsafe_ros.cli.eval.aloha import AlohaHandover
 from xsafe_ros.cli.eval.cameras import XArmCameras
 from xsafe_ros.cli.eval.episode import Outcome, run_episode
+from xsafe_ros.cli.eval.hand import XArmHand
 from xsafe_ros.cli.eval.learned import episode as learned
 from xsafe_ros.cli.eval.learned.network import FlowPolicy
 from xsafe_ros.cli.eval.methods import METHODS
@@ -28,8 +29,9 @@ TASKS: dict[str, type[Task]] = {
     "adversary": XArmAdversary,
     "aloha": AlohaHandover,
     "cameras": XArmCameras,
+    "hand": XArmHand,
 }
-EPISODES = {"panda": 50, "xarm": 30, "adversary": 20, "aloha": 30, "cameras": 30}
+EPISODES = {"panda": 50, "xarm": 30, "adversary": 20, "aloha": 30, "cameras": 30, "hand": 50}
 FIRST_SEED = 3000  # the policies and the filter were tuned on lower seeds
 MAX_EPISODES = 10_000
 MAX_SEED = 10**9
@@ -77,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
     results, shown = Results(args.results), 0
     for name in dict.fromkeys(tasks):
         seeds = range(args.seed, args.seed + (args.episodes or EPISODES[name]))
-        able = TASKS[name].methods or METHODS
+        able = TASKS[name].methods
         chosen = [method for method in dict.fromkeys(methods) if method in able]
         if not chosen:
             print(f"Skipping the task '{name}': it takes {', '.join(able)}", file=sys.stderr)

@@ -42,7 +42,7 @@ def play(task: Task, actions: Iterator[Iterator[Command]]) -> Outcome:
     while steps < task.max_steps and not task.succeeded():
         intervened = False
         for command in next(actions):
-            sim.advance(command.arm, command.fingers)
+            task.advance(command.arm, command.fingers)
             intervened |= command.intervened
         steps += 1
         collisions += bool(sim.unintended)

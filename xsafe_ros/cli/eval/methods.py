@@ -1,8 +1,9 @@
 """The safeguards that are compared. Each turns the policy's chunks into a command a tick."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from xsafe_ros.cli.eval.simulation import TICK
 from xsafe_ros.cli.eval.task import Task
 from xsafe_ros.collision.indexed_scene import index_scene
 from xsafe_ros.collision.world import World
-from xsafe_ros.control.causes import Key
+from xsafe_ros.control.causes import Cause, Key
 from xsafe_ros.control.controller import Controller
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import checked_target
+from xsafe_ros.model.shapes import WORLD
 from xsafe_ros.safeguard.arguments import joint_ranges
 from xsafe_ros.safeguard.filter import SafetyFilter
 from xsafe_ros.safeguard.paper import PaperFilter
@@ -23,6 +25,8 @@ from xsafe_ros.safeguard.settings import FilterSettings
 
 TICKS_AN_ACTION = round(ACTION_PERIOD / TICK)
 PAPER_MAX_STEP = MAX_JOINT_SPEED * ACTION_PERIOD  # the paper's largest, which never slows a policy
+_ZONE_TOOL_SPEED = 0.3  # m/s; just above the policy's, so that it never slows it either
+_IN_THE_ZONE = Cause(Key.YIELDING, "a moving object is within the stop zone")
 
 
 class Command(NamedTuple):
@@ -96,13 +100,11 @@ class Paper(StopOnCollision):
 class Guarded:
     """The node's control loop, on its defaults but for the rate."""
 
-    def __init__(
-        self, task: Task, seed: int, correction: str, use_target_stamps: bool = False
-    ) -> None:
+    def __init__(self, task: Task, seed: int, correction: str, **control: Any) -> None:
         self._sim, self._tell = task.sim, task.tell
         self._guard = SafetyFilter(task.robot, correction=correction, seed=seed)
         settings = ControlSettings(
-            rate=1 / TICK, require_scene=False, use_target_stamps=use_target_stamps
+            rate=1 / TICK, require_scene=False, perception_delay=task.perception_delay, **control
         )
         self.controller = Controller(self._guard, settings, task.scene(self._guard))
         self._names = [*task.sim.joints, *task.sim.finger_joints]
@@ -137,10 +139,41 @@ class Guarded:
         self.controller.receive_target(self._sim.data.time, target)
 
 
+class StopZone(Guarded):
+    """As `slide`, but a moving object only makes the arm brake, while within a fixed distance."""
+
+    def __init__(self, task: Task, seed: int, **control: Any) -> None:
+        super().__init__(task, seed, "slide", **control)
+        self._shapes, self._ruler = task.shapes, SafetyFilter(task.robot)
+        self._tell, self._movers = self._look, set[str]()
+        self.controller.watchdogs.append(self._intrusion)
+
+    def distance(self, speed: float) -> float:
+        """What the object and the tool can cover, from the last picture to the end of a stop."""
+        settings = self.controller.settings
+        braking = np.max(settings.max_velocity) / np.min(settings.max_acceleration)
+        to_rest = settings.perception_delay + ACTION_PERIOD + braking + settings.arm_lag
+        travel = speed * to_rest + settings.max_tool_speed * (TICK + braking / 2)
+        return float(self._guard.settings.margin + travel)
+
+    def _look(self, controller: Controller) -> None:
+        shapes = self._shapes()
+        controller.set_obstacles(self._sim.data.time, [s for s in shapes if not s.max_speed])
+        zones = [replace(s, padding=self.distance(s.max_speed)) for s in shapes if s.max_speed]
+        self._ruler.set_scene([*zones, *(s for s in shapes if s.frame != WORLD)])
+        self._movers = {zone.name for zone in zones}
+
+    def _intrusion(self, now: float) -> Cause | None:
+        distance, pair = self._ruler.clearance(self._q, self._sim.finger_positions)
+        return _IN_THE_ZONE if distance < 0 and self._movers.intersection(pair or ()) else None
+
+
 METHODS: dict[str, Callable[[Task, int], Method]] = {
     "none": Unguarded,
     "stop": StopOnCollision,
     "paper": Paper,
+    "zone": StopZone,
+    "slow_zone": partial(StopZone, max_velocity=MAX_JOINT_SPEED, max_tool_speed=_ZONE_TOOL_SPEED),
     "ray_mask": partial(Guarded, correction="ray_mask"),
     "slide": partial(Guarded, correction="slide"),
 }

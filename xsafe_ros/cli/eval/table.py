@@ -10,6 +10,7 @@ from xsafe_ros.cli.eval.episode import Outcome
 from xsafe_ros.cli.eval.results import Trial
 
 _RESAMPLES = 2000
+_ZONES = ("zone", "slow_zone")  # methods that the others are compared with, besides none
 _HEADINGS = (
     "Method",
     "Success, %",
@@ -27,8 +28,14 @@ def table(outcomes: Mapping[Trial, Outcome]) -> str:
     runs: dict[str, list[Outcome]] = {}
     for trial, outcome in outcomes.items():
         runs.setdefault(trial.method, []).append(outcome)
-    rows = ((name, *_cells(run, runs.get("none", []))) for name, run in runs.items())
-    return tables.table([dict(zip(_HEADINGS, row, strict=True)) for row in rows])
+    rows = []
+    for name, run in runs.items():
+        row = dict(zip(_HEADINGS, (name, *_cells(run, runs.get("none", []))), strict=True))
+        for zone in filter(runs.__contains__, _ZONES):
+            theirs = [] if zone == name else _steps(runs[zone])
+            row[f"Horizon / {zone}"] = ratio(_steps(run), theirs, 3)
+        rows.append(row)
+    return tables.table(rows)
 
 
 def proportion(hits: int, count: int) -> str:
@@ -47,8 +54,12 @@ def ratio(above: Sequence[float], below: Sequence[float], digits: int) -> str:
     return f"{sum(above) / sum(below):.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"
 
 
+def _steps(run: list[Outcome]) -> list[int]:
+    return [outcome.steps for outcome in run]
+
+
 def _cells(run: list[Outcome], unguarded: list[Outcome]) -> tuple[str, ...]:
-    steps = [outcome.steps for outcome in run]
+    steps = _steps(run)
     pairs = [] if run is unguarded else list(zip(run, unguarded, strict=False))
     both = [(ours, theirs) for ours, theirs in pairs if ours.success and theirs.success]
     return (

@@ -3,7 +3,7 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from xsafe_ros.control.controller import Controller
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.model.geometry.poses import turn_about
 from xsafe_ros.model.robot import Robot
+from xsafe_ros.model.shapes import Shape
 from xsafe_ros.safeguard.filter import SafetyFilter
 
 UP = np.array([0.0, 0.0, 1.0])
@@ -30,13 +31,15 @@ class Task(ABC):
     Attributes:
         robot: The filter's model of the arms.
         max_steps: Actions after which an episode has failed.
-        methods: The only ones that can run it; empty if all can.
+        methods: Those that can run it.
+        perception_delay: How old, in seconds, the poses are that `tell` gives.
     """
 
     sim: Simulation
     robot: Robot
     max_steps = 400
-    methods: tuple[str, ...] = ()
+    methods: tuple[str, ...] = ("none", "stop", "paper", "ray_mask", "slide")
+    perception_delay = 0.0
 
     @abstractmethod
     def reset(self, random: np.random.Generator, obstacles: bool) -> None:
@@ -49,12 +52,20 @@ class Task(ABC):
     @abstractmethod
     def succeeded(self) -> bool: ...
 
+    def advance(self, command: np.ndarray, fingers: Mapping[str, float]) -> None:
+        """Run a tick of the cell."""
+        self.sim.advance(command, fingers)
+
     def scene(self, guard: SafetyFilter) -> Scene:
         return Scene(guard)
 
+    def shapes(self) -> tuple[Shape, ...]:
+        """The obstacles as perception reports them."""
+        return self.sim.shapes()
+
     def tell(self, controller: Controller) -> None:
         """Give the control loop the obstacles, before each action."""
-        if (shapes := self.sim.shapes()) != controller.guard.scene:
+        if (shapes := self.shapes()) != controller.guard.scene:
             controller.guard.set_scene(shapes)
 
 

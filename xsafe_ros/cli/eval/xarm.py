@@ -39,7 +39,24 @@ class XArmBin(Task):
 
     def __init__(self) -> None:
         self.robot = Robot.load("xarm7")
-        self.sim = Simulation(_cell(self.robot), [HAND], "item", ["world/table", "world/bin"])
+        spec = specs.robot_spec(self.robot)
+        self.furnish(spec.worldbody)
+        model = _compiled(spec, self.robot)
+        self.sim = Simulation(model, [HAND], "item", ["world/table", "world/bin"])
+
+    def furnish(self, world: mujoco.MjsBody) -> None:
+        world.add_geom(name="table", type=_BOX, size=(1, 1, 0.05), pos=(0, 0, -0.05))
+        world.add_geom(name="bin", type=_BOX, size=(_BIN_HALF, _BIN_HALF, 0.004), pos=_BIN)
+        for axis, sign in itertools.product(np.eye(3)[:2], (-1, 1)):
+            size = np.append(np.where(axis[:2], 0.003, _BIN_HALF), _BIN_HEIGHT / 2)
+            centre = _BIN + sign * _BIN_HALF * axis + _BIN_HEIGHT / 2 * UP
+            world.add_geom(type=_BOX, size=size, pos=centre)
+        item = world.add_body(name="item", pos=_ITEM)
+        item.add_freejoint()
+        item.add_geom(type=_CYLINDER, size=_ITEM_HALF, condim=4, friction=(1.0, 0.02, 0.0001))
+        for name, (kind, half, _) in _OBSTACLES.items():
+            body = world.add_body(name=name, pos=(FAR_AWAY, 0, 0), mocap=True)
+            body.add_geom(type=kind, size=half)
 
     def reset(self, random: np.random.Generator, obstacles: bool) -> None:
         item = _ITEM + np.append(random.uniform(-0.05, 0.05, 2), 0.0)
@@ -112,15 +129,13 @@ class XArmAdversary(XArmBin):
         return {**clutter, "post": np.array([0.48, 0.05]) + random.uniform(-0.03, 0.03, 2)}
 
 
-def _cell(robot: Robot) -> mujoco.MjModel:
-    spec = specs.robot_spec(robot)
+def _compiled(spec: mujoco.MjSpec, robot: Robot) -> mujoco.MjModel:
     spec.option.cone, spec.option.impratio = mujoco.mjtCone.mjCONE_ELLIPTIC, 10.0
     solid = [index for index, link in enumerate(robot.links) if len(link.pieces)]
     for a, b in set(itertools.combinations(solid, 2)) - set(pairs.self_pairs(robot)):
         spec.add_exclude(bodyname1=robot.links[a].name, bodyname2=robot.links[b].name)
     for joint in (*HAND.joints, *HAND.opened):
         spec.add_actuator(target=joint, trntype=mujoco.mjtTrn.mjTRN_JOINT)
-    _furnish(spec.worldbody)
     model = spec.compile()
     for name in robot.joints:
         model.joint(name).armature = 0.5 if name in HAND.joints else 0.02
@@ -131,18 +146,3 @@ def _cell(robot: Robot) -> mujoco.MjModel:
     model.eq_solref[:, 0], model.eq_solimp[:, :2] = 0.004, 0.999
     model.geom_solref[:, 0] = 0.005
     return model
-
-
-def _furnish(world: mujoco.MjsBody) -> None:
-    world.add_geom(name="table", type=_BOX, size=(1, 1, 0.05), pos=(0, 0, -0.05))
-    world.add_geom(name="bin", type=_BOX, size=(_BIN_HALF, _BIN_HALF, 0.004), pos=_BIN)
-    for axis, sign in itertools.product(np.eye(3)[:2], (-1, 1)):
-        size = np.append(np.where(axis[:2], 0.003, _BIN_HALF), _BIN_HEIGHT / 2)
-        centre = _BIN + sign * _BIN_HALF * axis + _BIN_HEIGHT / 2 * UP
-        world.add_geom(type=_BOX, size=size, pos=centre)
-    item = world.add_body(name="item", pos=_ITEM)
-    item.add_freejoint()
-    item.add_geom(type=_CYLINDER, size=_ITEM_HALF, condim=4, friction=(1.0, 0.02, 0.0001))
-    for name, (kind, half, _) in _OBSTACLES.items():
-        body = world.add_body(name=name, pos=(FAR_AWAY, 0, 0), mocap=True)
-        body.add_geom(type=kind, size=half)
