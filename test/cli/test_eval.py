@@ -46,6 +46,11 @@ def test_slide_finishes_untouched_where_the_bare_policy_collides(name, seed):
     assert guarded.success and guarded.intervention_steps > 0
 
 
+def test_an_arm_that_lands_a_finger_on_the_item_beside_an_obstacle_goes_on():
+    guarded = run_episode(task("aloha"), "slide", 4)
+    assert guarded.success and guarded.contacts == []
+
+
 def test_the_filter_is_told_of_a_grasp_before_a_finger_can_drag_the_item(monkeypatch):
     sim, frames = task("xarm").sim, []
     shapes = sim.shapes
