@@ -56,8 +56,8 @@ def measure_ticks(robot: Robot, rounds: int, seed: int) -> list[Row]:
     boxes: list[Shape] = [
         Box(
             f"box{n}",
-            random.uniform(0.02, 0.1, 3),
-            position=random.uniform((0.3, -0.35, 0), (0.65, 0.35, 0.15)),
+            random.uniform(0.02, 0.1, 3).tolist(),
+            position=random.uniform((0.3, -0.35, 0), (0.65, 0.35, 0.15)).tolist(),
         )
         for n in range(10)
     ]

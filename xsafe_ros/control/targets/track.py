@@ -109,7 +109,7 @@ class Track:
             goal = self.reference.advance(q, leashed)
         else:
             goal = np.empty(len(q))
-            approach(limits.change, limits.ramp, q, *played, goal)
+            approach(limits.change, limits.ramp, q, played[0], played[1], goal)
         return goal if whole else within_limits(goal, q, step, limits)
 
 

@@ -53,6 +53,7 @@ class FilterLoop:
         self._priority = topics.realtime_priority
         self._timer: Timer | None = None
         self._nearest: tuple[str, ...] = ()
+        self._has_suggested = False
         self._begin()
         robot = controller.guard.robot
         self._publish: Callable[[Tick], None] = lambda _: None

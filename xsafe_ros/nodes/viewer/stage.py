@@ -125,9 +125,9 @@ class Stage:
         for name, room in itertools.islice(rooms.items(), _MOST_NODES):
             if (body := self.bodies.get(name)) and len(pieces := self._objects[name].pieces):
                 key = name, body.geometry, round(room, 2)
-                mesh = self._rooms[key] = earlier.pop(key, None) or self._mesh(
-                    "", triangles(widened(pieces, key[2])), _ROOM, 0.2
-                )
+                if key not in earlier:
+                    earlier[key] = self._mesh("", triangles(widened(pieces, key[2])), _ROOM, 0.2)
+                mesh = self._rooms[key] = earlier.pop(key)
                 place(mesh, self._pose_of(body))
         for mesh in earlier.values():
             mesh.remove()
