@@ -19,7 +19,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 @pytest.fixture(scope="module")
 def running(tmp_path_factory):
     with Graph(tmp_path_factory.mktemp("graph")) as graph:
-        rig = Rig(graph).started()
+        rig = Rig(graph, **{"objects.hand.max_speed": 0.01}).started()
         rig.status(cause="no_scene")
         yield rig
         assert rig.child.stop() == 0
@@ -148,14 +148,15 @@ def test_a_burst_of_scene_messages_is_applied_whole_and_in_order(rig):
 
 
 def test_markers_show_the_twin(rig):
-    rig.mark(cube("crate"))
+    rig.mark(cube("crate"), cube("hand", (2.0, 2.0, 0.5)))
     arrays = rig.graph.record(MarkerArray, "/xsafe/markers", 1)
-    wait_for(lambda: arrays and any(m.ns == "scene/crate/0" for m in arrays[-1].markers))
+    wait_for(lambda: arrays and any(m.ns == "room/hand/0" for m in arrays[-1].markers))
     rig.graph.node.destroy_subscription(list(rig.graph.node.subscriptions)[-1])
     drawn = {marker.ns: marker for marker in arrays[-1].markers}
     assert drawn["scene/table"].scale.x == 3.0
     assert drawn["robot/link1"].pose.position.z == pytest.approx(0.267)
-    assert drawn["robot/left_finger"].points
+    assert drawn["robot/left_finger"].points and drawn["scene/crate/0"].scale.x == 0.1
+    assert 0.055 < max(point.x for point in drawn["room/hand/0"].points) < 0.4
 
 
 def test_tuning_changes_live_and_a_refusal_says_why(rig):

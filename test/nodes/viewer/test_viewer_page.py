@@ -106,6 +106,15 @@ def test_a_held_object_rides_on_its_link_and_the_nearest_pair_is_joined(world):
     assert world._ghost.visible and world._ghosts["link7"].position == pytest.approx(ghost)
 
 
+def test_the_room_round_a_moving_object_is_drawn_and_leaves_with_it(world):
+    world.set_bodies(bodies(Sphere("hand", 0.05, position=(1.0, 0.0, 0.0), max_speed=1.0)))
+    world.show(Pose(READY, {}, 0.005, rooms={"hand": 0.2}), "", 0.0)
+    (room,) = world._rooms.values()
+    assert room.vertices.max() == pytest.approx(0.25) and room.position[0] == 1.0
+    world.show(Pose(READY, {}, 0.005), "", 0.0)
+    assert world._scene.get_handle_by_name(room.name) is None
+
+
 def test_a_crowd_is_drawn_whole_and_leaves_again(world):
     world.set_bodies(bodies(*(Box(f"b/{n}", (0.1,) * 3, position=(n, 0, 0)) for n in range(200))))
     alone = sum(part.mesh is not None for part in world._objects.values())

@@ -39,7 +39,9 @@ class Playback(Page):
         self.show(wall_time, status, pose)
         for name, image in images.items():
             if name not in self._pictures:
-                self._pictures[name] = self._server.gui.add_image(picture(image), name, order=-1)
+                self._pictures[name] = self._server.gui.add_image(
+                    picture(image), label=name, order=-1
+                )
             self._pictures[name].image = picture(image)
 
 
