@@ -220,15 +220,16 @@ def test_a_frame_that_is_looked_up_is_awaited_and_followed():
     assert store.look_up_again() and len(store.shapes) == 2 and len(store.problems) == 1
 
 
-def test_each_shape_has_the_time_of_its_last_good_report():
+def test_each_shape_that_may_move_has_the_time_of_its_last_good_report():
     frames = Frames(xarm7())
     frames.lookup, frames.lag = lambda *_: FixedFrame("link_base", np.eye(4)), lambda _: 0.25
-    store, locked = SceneStore(frames), CUBE._replace(id=3, frame="cart", frame_locked=True)
+    store = SceneStore(frames, [ObjectRule(["a/*"], max_speed=1.0)])
+    locked = CUBE._replace(id=3, frame="cart", frame_locked=True)
     send(store, CUBE, CUBE._replace(id=2), locked, time=1.0)
     shapes = store.shapes
     send(store, CUBE, CUBE._replace(id=2, scale=(0, 0, 0)), time=2.0)
     assert store.reported == {"a/1": 2.0, "a/2": 1.0, "a/3": 0.75}
-    assert not store.expire(3.0) and not store.look_up_again()
+    assert not store.expire(3.0) and store.look_up_again()  # a new time is a change
     assert store.reported["a/3"] == 2.75 and store.shapes == shapes
 
 
