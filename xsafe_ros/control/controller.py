@@ -184,7 +184,9 @@ class Controller:
             self.incidents.note_bad_input(now, fault)
             self._policy.drop()
         elif self._motion and measured is not None and measured is not before:
-            self._footing.tracking.observe(now, measured, self._motion.q, limit)
+            tracking = self._footing.tracking
+            tracking.sag = tracking.sag if tracking.doubt else self._arm.sag
+            tracking.observe(now, measured, self._motion.q, limit)
             self._arm.observe(now, measured, self._world.least_margin)
 
     def set_target(
@@ -300,7 +302,11 @@ class Controller:
                 and self._following.is_correcting
             ):
                 last = q  # or the moves would pile up behind an obstacle
-            target = admission.absolute(target, self.convention, measured, last, q)
+            if kind == "velocity":
+                target = admission.within_speed(robot, target, self._limits, settings)
+            target = admission.absolute(
+                target, self.convention, measured, last, q, self._limits.scale
+            )
         if settings.shortest_turn and q is not None:
             target = admission.the_short_way(robot, target, q, self.joint_states.positions(now))
         if settings.max_target_excess:

@@ -106,6 +106,7 @@ class Following(Mode):
         if verdict in _PATIENT:  # that passes by itself, so the path is kept and nothing is stuck
             self.is_correcting = False
             self.deadlock.clear()
+            self._policy.postpone()
             key, text = _PATIENT[verdict]
             return Status.MASKED, Cause(
                 key, text.format(*motion.culprit or ("the arm", "an obstacle"))

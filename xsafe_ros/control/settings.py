@@ -115,6 +115,12 @@ class ControlSettings(Settings):
         limits=(0.001, 100.0),
         live=True,
     )
+    allow_teleport: bool = parameter(
+        False,
+        "Restart from joint states that jump and then agree, as when a simulator is reset. Never "
+        "for a real arm.",
+        live=True,
+    )
     joint_state_timeout: float = parameter(
         0.2,
         "Hold when a filtered joint has had no state for this long.",

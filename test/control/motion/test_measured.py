@@ -119,3 +119,22 @@ def test_a_slow_arm_trails_freely_in_the_open():
         loop.send(turned(1.0))
         loop.run(250)
     assert np.array_equal(good.commands, slow.commands) and slow.measured[0] < READY[0] + 0.9
+
+
+@pytest.mark.parametrize("reading", [np.full(7, np.nan), np.zeros(7)])
+def test_one_bad_reading_does_not_drop_a_sagging_arm_by_its_sag(reading):
+    loop, sag = Loop([TABLE]), 0.012 * np.eye(7)[1]
+    sagging(loop, sag, 40)
+    loop.send(INTO_TABLE)
+    before = sagging(loop, sag, 300)[-1]
+    loop.controller.receive_joint_state(loop.now, xarm7().joint_names, reading)
+    assert np.abs(sagging(loop, sag, 200) - before).max() < 1e-3
+    assert loop.ticks[-1].cause.key == "no_target"
+
+
+def test_noise_on_the_readings_is_not_taken_for_lag():
+    loop, random = Loop(), np.random.default_rng(0)
+    loop.send(turned(0.3))
+    for _ in range(400):
+        sagging(loop, random.normal(0, 5e-4, 7), 1)
+    assert loop.controller._arm.lag < 0.05

@@ -109,6 +109,16 @@ def test_the_arm_keeps_its_path_names_the_object_and_goes_on_when_it_is_gone(max
     loop.assert_within_limits()
 
 
+def test_a_chunk_does_not_lapse_while_it_yields():
+    loop = Loop(start=turned(-0.3), target_timeout=0.5)
+    loop.send([turned(0.8)], [1.0])
+    for count in range(200):
+        hands = [hand(tool_position(turned(0.5)), 1.0)] if count < 140 else []
+        loop.controller.set_obstacles(loop.now, hands)
+        loop.run(4)
+    assert np.allclose(loop.measured, turned(0.8)) and "stale_target" not in loop.causes
+
+
 def test_the_arm_creeps_nearer_to_a_slower_object():
     hands = [hand(tool_position(turned(0.5)), speed) for speed in (0.1, 0.5, 2.0)]
     gap = VendorArm(shapes=hands[:1]).obstacle_clearance

@@ -8,7 +8,7 @@ from scipy.spatial import ConvexHull
 from support.control_loop import INTO_TABLE, READY, Loop, turned
 from support.vendor import VendorArm
 
-from xsafe_ros import Box
+from xsafe_ros import Box, Cylinder
 from xsafe_ros.control.scene.steadying import Steadier
 
 SLAB = Box("slab", (1.0, 1.0, 0.1), position=(0.8, 0.0, 0.0))
@@ -72,3 +72,17 @@ def test_a_braking_goes_on_within_half_the_margin(nearer, hard):
     loop.controller.set_obstacles(loop.now, [SLAB.at((0.8, 0.0, nearer))])
     loop.run(100)
     assert ("hard_stop" in loop.causes) == hard and loop.controller.clearance()[0] >= 0.0025
+
+
+@pytest.mark.parametrize("solid", [Cylinder("can", 0.03, 0.1), Box("can", (0.05, 0.08, 0.1))])
+def test_a_turn_that_leaves_the_solid_as_it_is_does_not_end_the_steadying(solid):
+    random, steadier, stand_ins = np.random.default_rng(0), Steadier(), set()
+    for _ in range(100):
+        half = (
+            random.uniform(0, np.pi)
+            if isinstance(solid, Cylinder)
+            else random.integers(2) * np.pi / 2
+        )
+        estimate = solid.at(random.uniform(-0.003, 0.003, 3), (0, 0, np.sin(half), np.cos(half)))
+        stand_ins.update(steadier.steadied([estimate]))
+    assert len(stand_ins) < 20

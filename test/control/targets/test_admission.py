@@ -100,6 +100,31 @@ def test_a_velocity_is_kept_and_silence_brakes_the_arm(ticks):
     loop.assert_within_limits()
 
 
+def test_a_velocity_in_degrees_is_refused():
+    loop = Loop(policy={"action_type": "velocity"})
+    act(loop, 30 * JOINT_1)
+    assert "degrees" in loop.run(20).cause.detail and (loop.commands == READY).all()
+
+
+@pytest.mark.parametrize("speed_scale", [1.0, 0.2])
+def test_a_velocity_beyond_the_limit_does_not_outlast_its_stream(speed_scale):
+    loop = Loop(policy={"action_type": "velocity"}, speed_scale=speed_scale)
+    for _ in range(10):
+        act(loop, 3 * JOINT_1)
+        loop.run(6)
+    assert loop.controller.moving
+    loop.run(70)
+    assert not loop.controller.moving
+
+
+def test_a_slow_stream_that_ends_leaves_the_arm_at_its_last_point():
+    loop = Loop(target_timeout=0.5)
+    for angle in (0.3, 0.6, 0.9):
+        act(loop, turned(angle))
+        loop.run(50)
+    assert np.array_equal(loop.run(300).command, turned(0.9))
+
+
 @pytest.mark.parametrize("delay", [0.05, 0.2, 0.3])
 @pytest.mark.parametrize("from_the_arm", [False, True])
 def test_late_chunks_never_turn_the_arm_back(delay, from_the_arm):

@@ -70,8 +70,20 @@ def test_the_false_publisher_is_not_believed_when_the_true_one_ends():
     assert (loop.commands == READY).all()
 
 
-def test_a_simulator_that_is_reset_is_followed_from_its_new_pose():
+@pytest.mark.parametrize("false", [turned(1.0), turned(0.15, 3), -READY * [1, 1, 1, 0, 1, 1, 1]])
+def test_a_false_reading_is_no_pose_however_long_it_lasts(false):
     loop = Loop()
+    loop.run(60)
+    loop.measured, loop.obedience = false, 0.0
+    assert "and stay there" in loop.run(500).cause.detail and (loop.commands == READY).all()
+    loop.measured, loop.obedience = READY, 1.0
+    loop.run(60)
+    loop.send(turned(0.1))
+    assert np.array_equal(loop.run(100).command, turned(0.1))
+
+
+def test_a_simulator_that_is_reset_is_followed_only_with_allow_teleport():
+    loop = Loop(allow_teleport=True)
     loop.measured, loop.obedience = turned(1.0), 0.0
     assert np.array_equal(loop.run(120).command, turned(1.0))
     assert len(np.unique(loop.commands, axis=0)) == 2
@@ -124,3 +136,20 @@ def test_without_shortest_turn_a_target_counts_whole_turns():
 def test_a_reading_that_flickers_across_the_seam_moves_nothing():
     path = spin(math.pi, [math.pi] * 30, lambda _, count: math.pi * (-1) ** (count // 3))
     assert np.ptp(path) < 1e-9
+
+
+@pytest.mark.parametrize("silent_from", [2.7, 3.1])
+def test_a_seam_that_is_first_crossed_in_a_gap_of_the_readings_makes_no_jump(silent_from):
+    values = {"require_scene": False, "use_table": False, "max_velocity": 3.0}
+    controller, path = Configuration.of(Robot.from_xml(WHEEL), values).controller(), [1.0]
+    gap = []
+    for count in range(600):
+        now = count * 0.005
+        if path[-1] > silent_from and len(gap) < 100:
+            gap.append(now)
+        else:
+            controller.receive_joint_state(now, ["spin"], [math.remainder(path[-1], math.tau)])
+        controller.set_target(now, [6.0])
+        command = controller.tick(now).command
+        path.append(path[-1] if command is None else command[0])
+    assert np.abs(np.diff(path)).max() <= 0.0151 and path[-1] > 5

@@ -103,7 +103,7 @@ def test_the_filtered_or_else_the_actuated_joint_leads_its_equalities(actuated, 
 
 def package(folder, name="arm_description", encoding="utf-8"):
     folder.mkdir(parents=True, exist_ok=True)
-    manifest = f"<package><!-- <name>old</name> -->\r\n<name> {name} </name></package>"
+    manifest = f"<package><!-- <name>former_name</name> -->\r\n<name> {name} </name></package>"
     (folder / "package.xml").write_text(manifest, encoding=encoding)
     (folder / "arm.urdf").write_text(ARM.replace('"wrist"', f'"{folder.name}"'))
 
@@ -117,8 +117,8 @@ def test_a_package_is_found_by_its_manifest(tmp_path, monkeypatch, place, encodi
     (tmp_path / "loop").symlink_to(tmp_path)
     uri = "package://arm_description/arm.urdf"
     assert Robot.load(uri, package_paths=[tmp_path]).name == "right"
-    with pytest.raises(ModelError, match="cannot find package 'old'"):
-        Robot.load("package://old/arm.urdf", package_paths=[tmp_path])
+    with pytest.raises(ModelError, match="cannot find package 'former_name'"):
+        Robot.load("package://former_name/arm.urdf", package_paths=[tmp_path])
     monkeypatch.setenv("ROS_PACKAGE_PATH", str(tmp_path))
     assert Robot.load(uri).name == "right"
 

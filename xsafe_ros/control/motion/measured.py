@@ -16,9 +16,7 @@ from xsafe_ros.collision.world import World
 WAY_SHARE = 0.7  # of each margin: what the way from the measured pose to the command keeps
 _TRAIL = 1024  # commands that are remembered
 _LONGEST_LAG = 3.0  # s of the trail that are searched
-_AGEING = (
-    0.003  # m a second by which an older point of the trail must be nearer to count as nearest
-)
+_AGEING = 0.003  # m a second by which an older point of the trail must be nearer to count
 _SMOOTHING = 0.02  # s over which the noise of the readings is averaged
 _SETTLING = 0.08  # s for which command and arm must stand still before their difference is sag
 _STILL = 5e-4  # m
@@ -81,6 +79,7 @@ class MeasuredArm:
     Attributes:
         lag: The most that the arm has lagged of late, in seconds.
         leash: How far a slow arm's joint may be from the end of the braking path.
+        sag: Of the arm from its command, when both stand still.
         offset: Of the arm from its trail; None while it is too small to count.
     """
 
@@ -98,7 +97,7 @@ class MeasuredArm:
         self._count = 0
         self._command: np.ndarray | None = None
         self._reading: np.ndarray | None = None
-        self._sag = self._stray = self._anchor = self._zero
+        self.sag = self._stray = self._anchor = self._still_at = self._zero
         self._straying = 0.0  # the share of its distance from the command by which it has strayed
         self._lead = 0.0  # m by which it may trail the command, sag aside
         self._read_at = self._still_since = self._anchored_at = self._waited_at = -math.inf
@@ -108,30 +107,32 @@ class MeasuredArm:
             at = self._count % _TRAIL
             self._trail[at], self._times[at], self._command = command, now, command
             self._count += 1
-            self._still_since = now
+            if self._size(command - self._still_at) > _STILL:  # one that creeps counts as still
+                self._still_at, self._still_since = command, now
 
     def observe(self, now: float, reading: np.ndarray, margin: float) -> None:
         """Take in a reading. Offsets that matter beside this margin become `offset`."""
         if self._command is None:
             return
-        elapsed, self._read_at, self._reading = (
-            min(max(now - self._read_at, 0.0), 1.0),
-            now,
-            reading,
-        )
+        elapsed = min(max(now - self._read_at, 0.0), 1.0)
+        self._read_at, self._reading = now, reading
         fading, smoothing = math.exp(-elapsed / _MEMORY), 1 - math.exp(-elapsed / _SMOOTHING)
         self._learn_sag(now, reading - self._command, smoothing)
-        unsagged, nearest = reading - self._sag, np.empty(len(reading))
+        unsagged, nearest = reading - self.sag, np.empty(len(reading))
         lag = _locate(self._trail, self._times, self._count, now, self._levers, unsagged, nearest)
         self._stray = self._stray + smoothing * (unsagged - nearest - self._stray)
         self._lead, stray = self._size(self._command - unsagged), self._size(self._stray)
         spare = SPARE_SHARE * margin
-        self.lag = max(fading * self.lag, lag if self._lead > spare else 0.0)
+        # Noise would match some old point of the trail too, but not by more than it is off it.
+        trails = lag and self._size(self._command - nearest) > spare + self._size(
+            unsagged - nearest
+        )
+        self.lag = max(fading * self.lag, lag if trails else 0.0)
         cuts_corner = spare < stray < _PUSHED * self._lead and lag > _GOOD_LAG
         self._straying = max(fading * self._straying, stray / self._lead if cuts_corner else 0.0)
         if self._lead > spare and now - self._anchored_at > _BLOCKED:
             self._straying = 0.0  # or the doubt could refuse even the way back
-        offset = self._sag + self._stray
+        offset = self.sag + self._stray
         if not self.is_guarded or self._size(offset) <= spare:
             self.offset = None
         elif self.offset is None or self._size(offset - self.offset) > 0.1 * spare:
@@ -144,14 +145,12 @@ class MeasuredArm:
             return True
         if self._lead <= (1 - WAY_SHARE) * world.least_margin:
             return True  # the way is then that close to the proved one
-        way = np.abs(end + self._sag - reading)
+        way = np.abs(end + self.sag - reading)
         if self._straying and self.lag > _GOOD_LAG:
             share = _DOUBT * self._straying * (1 - _GOOD_LAG / self.lag)
             doubt = np.minimum(way, share * way.max())
         # What looks like sag may be an arm that was paused, and that goes on to the command itself.
-        for each in (
-            [end + self._sag, end] if self.offset is not None and self._sag.any() else [end]
-        ):
+        for each in [end + self.sag, end] if self.offset is not None and self.sag.any() else [end]:
             if world.free_fraction(reading, each, 0.0, WAY_SHARE, None, doubt) < 1:
                 self._waited_at = self._read_at
                 return False
@@ -163,12 +162,13 @@ class MeasuredArm:
         return True
 
     def _learn_sag(self, now: float, error: np.ndarray, smoothing: float) -> None:
-        if now - self._still_since < _SETTLING / 4 or self._size(
-            error - self._anchor
-        ) > _STILL + 0.2 * self._size(error):
+        is_commanded = now - self._still_since < _SETTLING / 4
+        if is_commanded or self._size(error - self._anchor) > _STILL + 0.2 * self._size(error):
             self._anchor, self._anchored_at = error, now
-        elif now - self._anchored_at >= _SETTLING * 3 / 4 and self._size(error) <= _MOST_SAG:
-            self._sag = self._sag + smoothing * (error - self._sag)
+        # A command that has never moved cannot be trailed, so then all of the error is sag.
+        is_settled = self._count == 1 or now - self._anchored_at >= _SETTLING * 3 / 4
+        if is_settled and self._size(error) <= _MOST_SAG:
+            self.sag = self.sag + smoothing * (error - self.sag)
 
     def _size(self, move: np.ndarray) -> float:
         """A bound on how far a move of the joints takes any link."""

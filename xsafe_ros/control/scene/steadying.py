@@ -11,8 +11,9 @@ from collections import deque
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
-from xsafe_ros.model.shapes import WORLD, Shape
+from xsafe_ros.model.shapes import WORLD, Box, Capsule, Cylinder, Shape
 
 MOST_JITTER = 0.02  # m from one estimate to the next; more is a move
 _LEAST_JITTER = 2e-5  # m
@@ -33,9 +34,10 @@ class _Estimates:
         self._age = 0
 
     def add(self, shape: Shape) -> None:
-        before, self.latest = self.latest, shape
+        before, self.latest = self._shapes[-1], shape
+        shape = _aligned(shape, before)
         if not _are_comparable(before, shape):
-            self.__init__(shape)  # type: ignore[misc]
+            self.__init__(self.latest)  # type: ignore[misc]
             return
         move, self._move = self._move, (shape.pieces.vertices - before.pieces.vertices).ravel()
         self._reversals.append(move is not None and move @ self._move < -(_LEAST_JITTER**2))
@@ -76,6 +78,24 @@ class Steadier:
             self._objects[shape.name] = estimates
             result.append(estimates.stand_in)
         return result
+
+
+def _aligned(shape: Shape, before: Shape) -> Shape:
+    """The same solid, turned by its symmetry to be nearest to the estimate before.
+
+    An estimator cannot see a cylinder's yaw, or which way round a box is.
+    """
+    likeness = abs(sum(a * b for a, b in zip(shape.orientation, before.orientation, strict=True)))
+    is_near = math.dist(shape.position, before.position) <= MOST_JITTER and not shape.max_speed
+    if likeness > 1 - 1e-6 or not is_near or not isinstance(shape, Box | Capsule | Cylinder):
+        return shape
+    now = Rotation.from_quat(shape.orientation)
+    x, y, z, w = (now.inv() * Rotation.from_quat(before.orientation)).as_quat()
+    if isinstance(shape, Box):
+        turn = np.eye(4)[np.abs([x, y, z, w]).argmax()]
+    else:
+        turn = np.array([0, 0, z, w] if z * z + w * w >= 0.5 else [x, y, 0, 0])
+    return shape.at(shape.position, (now * Rotation.from_quat(turn)).as_quat().tolist())
 
 
 def _are_comparable(a: Shape, b: Shape) -> bool:

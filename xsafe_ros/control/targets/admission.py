@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xsafe_ros.control.limits import StepLimits
 from xsafe_ros.control.settings import ControlSettings
 from xsafe_ros.control.targets import Target
 from xsafe_ros.control.targets.conventions import Convention
@@ -13,13 +14,19 @@ from xsafe_ros.model.robot import Joint, Robot
 
 FAR_AHEAD = 1.0  # s by which a stamp may lie in the future
 _OLDEST_POINT = 0.5  # s for which a point with no time counts as current
+_WILD_SPEED = 3.0  # times a joint's top speed
 _CLOCKS = "are the policy's clock and the filter's the same (NTP, use_sim_time)?"
 
 
 def absolute(
-    target: Target, convention: Convention, measured: np.ndarray, command: np.ndarray, q: np.ndarray
+    target: Target,
+    convention: Convention,
+    measured: np.ndarray,
+    command: np.ndarray,
+    q: np.ndarray,
+    scale: float,
 ) -> Target:
-    """Resolve relative and velocity actions. `command` is the last target."""
+    """Resolve relative and velocity actions. `command` is the last target, `scale` its speed's."""
     kind, joints, times = convention.settings.action_type, list(target.joints), target.times
     if target.arm is None or kind == "absolute":
         return target
@@ -27,11 +34,32 @@ def absolute(
         moves = np.cumsum(target.arm, axis=0) if kind == "relative_to_command" else target.arm
         return replace(target, arm=convention.units.base(measured[joints], command[joints]) + moves)
     # Each velocity holds from its time to the next, and the first from now.
-    ends = np.append(times[1:], times[-1] + convention.settings.velocity_timeout)
+    ends = np.append(times[1:], times[-1] + scale * convention.settings.velocity_timeout)
     moves = np.cumsum(np.diff(ends, prepend=0.0)[:, None] * target.arm, axis=0)
     others = {name: np.append(values, values[-1]) for name, values in target.others.items()}
     arm = q[joints] + np.vstack([0 * moves[0], moves])
     return replace(target, times=np.append(0.0, ends), arm=arm, others=others)
+
+
+def within_speed(
+    robot: Robot, target: Target, limits: StepLimits, settings: ControlSettings
+) -> Target:
+    """Scale velocities to the limits, or the arm would go on after their time is up."""
+    if target.arm is None:
+        return target
+    joints = list(target.joints)
+    for joint, values in zip(joints, np.abs(target.arm.T), strict=True):
+        name = robot.joint_names[joint]
+        rated = robot.joints[name].velocity
+        top = rated if 0 < rated < math.inf else math.pi
+        if settings.max_target_excess and values.max() > _WILD_SPEED * top:
+            raise InputError(
+                f"'{name}' has a velocity of {values.max():g}, and a top speed of {top:g}; is it "
+                "in degrees or millimetres a second? action_scale converts a policy's units"
+            )
+    most = limits.step[joints] / (limits.period * limits.scale)
+    excess = np.abs(target.arm / most).max(axis=1, keepdims=True)
+    return replace(target, arm=target.arm / np.maximum(excess, 1.0))
 
 
 def check_limits(robot: Robot, target: Target, excess: float) -> None:

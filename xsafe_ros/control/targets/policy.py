@@ -55,7 +55,7 @@ class Policy:
         # A command gets to its target exactly, but a measured arm never does.
         slack = settings.path_tolerance if settings.report_only else 0.0
         now = self._clock
-        overdue = [track for track in self._tracks if now - track.due > timeout]
+        overdue = [track for track in self._tracks if now - track.due > timeout + track.grace]
         is_stale = bool(overdue) and not all(track.has_arrived(q, slack) for track in overdue)
         if overdue:
             self._tracks = [each for each in self._tracks if not (is_stale or each in overdue)]
@@ -67,6 +67,15 @@ class Policy:
             self.absence = Cause(Key.STALE_TARGET, f"no new target within {timeout:g} s")
         elif not (self._tracks or self._others or self.absence):
             self.drop()
+
+    def postpone(self) -> None:
+        """Let the rest of each chunk be due from now, as the filter itself keeps it waiting."""
+        for track in self._tracks:
+            if (length := float(track.target.times[-1])) > 0:
+                track.due = max(track.due, self._clock + length - (track.time or 0.0))
+                for name, (target, _) in self._others.items():
+                    if target is track.target:
+                        self._others[name] = target, track.due - length
 
     def replan(self) -> None:
         """Follow the targets anew from where they are, as the limits have changed."""

@@ -19,7 +19,6 @@ _MOST_LOST = 3  # messages in a row
 _FIT = 60  # arrivals that the clock is fitted to
 _BANDWIDTH, _MOST_BANDWIDTH = 1.5, 30.0  # of the reference: rad a period, and rad/s
 _SETTLING = 6.0  # periods in which the clock takes on a new fit
-_TRUST = 100  # points for which one lost message is a reason to expect more
 
 
 @brief_entry
@@ -51,7 +50,6 @@ class Stream:
         self._repeats = 0
         self._fresh = True
         self._spread = self._unevenness = 0.0  # periods that a point is late by, on average
-        self._lost_at = -_TRUST
         self._surprise = 0.0  # how far a point usually is from where it was expected
 
     def add(self, now: float, point: np.ndarray, limits: StepLimits) -> None:
@@ -72,7 +70,6 @@ class Stream:
             self._points.clear()
             self.period, self.is_playing = math.inf, False
         index = self._arrivals[-1][0] + count if self._arrivals else 0
-        self._lost_at = index if count > 1 else self._lost_at if index else -_TRUST
         self._arrivals.append((index, now))
         self._points.append(point)
         if len(self._points) > 1:
@@ -97,8 +94,6 @@ class Stream:
         self._phase += tick * self._rate + catch_up * behind if abs(behind) < 2 else behind
         ahead, rate = self._phase - last, self._rate
         overdue = ahead - 2 * self._unevenness  # periods since the next point would have come
-        if overdue > 1.5 and last - self._lost_at >= _TRUST:
-            coast /= 4  # none has been lost so far, so it has more likely stopped
         if overdue > _MOST_LOST + 0.5 or (overdue > 0.2 and ahead * self._move > coast):
             self.is_playing = False
             return None
@@ -151,8 +146,6 @@ class Stream:
         self._move = float(np.abs(self._curve[1]).max())
         if not self.is_playing:
             self.is_playing, self._rate, self._phase = True, 1 / self.period, self._due(now)
-            self._state = np.zeros(
-                (5, self._curve.shape[1])
-            )  # the reference, its step, and the curve
+            self._state = np.zeros((5, self._curve.shape[1]))  # the reference, its step, the curve
             self._fresh, self._reference = True, tuple(self._state[:2])
         self._state[2:] = self._curve

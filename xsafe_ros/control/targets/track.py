@@ -11,6 +11,7 @@ from xsafe_ros.control.targets.reference import Chunk, Point, joined
 from xsafe_ros.control.targets.stream import Stream
 
 _COAST = 2.5  # path tolerances that a stream may run on beyond its last point
+_WAY_BACK = 0.75  # s that it may take to return from there
 _ARRIVED = 1e-4  # rad or m; an arm that shares its steps with a moving one settles less exactly
 
 
@@ -20,12 +21,13 @@ class Track:
     Attributes:
         joints: Their indices in a configuration.
         due: When the last waypoint was to be reached.
+        grace: More time for that, if the filter itself has taken the arm past it.
         reference: None until the first tick.
     """
 
     def __init__(self, target: Target, due: float) -> None:
         assert target.arm is not None
-        self.target, self.due = target, due
+        self.target, self.due, self.grace = target, due, 0.0
         self.joints = list(target.joints)
         self.reference: Chunk | Point | None = None
         self._times, self._points = target.times, target.arm
@@ -99,6 +101,8 @@ class Track:
             if stream and stream.is_playing
             else None
         )
+        if played and not self.grace and (q - end) @ step > 0:
+            self.grace = _WAY_BACK
         # A point for each tick that keeps within the limits by itself passes as it is.
         in_step = last is not None and (q is last if whole else np.array_equal(q, last))
         if in_step and stream and (played is None or stream.period < 1.5 * limits.period):

@@ -95,7 +95,11 @@ class JointStates:
         """Some drivers wrap a continuous joint, at ±π or at 0, which looks like a whole turn."""
         if self._joints[name].upper < math.inf or name not in self._readings:
             return position
-        last = self._readings[name][0]
+        last, command = self._readings[name][0], self.plausibility.command
+        if command is not None and name in self._filtered and name not in self._wrapping:
+            # In a gap of the readings the arm may have gone on, over the seam, to its command.
+            commanded = float(command[self.robot.joint_names.index(name)])
+            last = min(last, commanded, key=lambda at: abs(math.remainder(position - at, math.tau)))
         turns = round((last - position) / math.tau)
         could_wrap = all(-math.pi - 0.1 <= angle <= math.tau + 0.1 for angle in (last, position))
         if turns and could_wrap and abs(position + math.tau * turns - last) < _WRAP:

@@ -43,7 +43,7 @@ class Plausibility:
         self._jumps: deque[float] = deque(maxlen=_DISPUTE)
         self._agreed_since, self._agreed_for = math.inf, 0.0
         self._gap = (0.0, -math.inf)  # the longest of late, and when it ended
-        self._disputed = False
+        self._disputed = self._has_jumped = False
 
     @property
     def is_steady(self) -> bool:
@@ -72,11 +72,7 @@ class Plausibility:
                 self._judge_move(now, last, arm, move)
         self._agreed_for = now - self._agreed_since
         if not self.doubt or self._agreed_for >= (_DISPUTE_ENDS if self._disputed else AGREEMENT):
-            self._judge_place(
-                arm,
-                settings.max_tracking_error,
-                self.doubt is not None or gap > settings.joint_state_timeout,
-            )
+            self._judge_place(arm, settings, gap > settings.joint_state_timeout)
 
     def _judge_move(
         self, now: float, last: np.ndarray, arm: np.ndarray, before: np.ndarray
@@ -96,7 +92,7 @@ class Plausibility:
 
     def _note_jump(self, now: float, last: np.ndarray, arm: np.ndarray, joint: int) -> None:
         self._jumps.append(now)
-        self._agreed_since = now
+        self._agreed_since, self._has_jumped = now, True
         disputed = len(self._jumps) == _DISPUTE and now - self._jumps[0] < _DISPUTE_SPAN
         name, before, after = self._names[joint], last[joint], arm[joint]
         if disputed and not self._disputed:
@@ -110,18 +106,22 @@ class Plausibility:
             detail = f"'{name}' jumped from {before:.3f} to {after:.3f}, faster than it can move"
             self.doubt = Cause(Key.BAD_JOINT_STATE, detail)
 
-    def _judge_place(self, arm: np.ndarray, limit: float, after_a_break: bool) -> None:
+    def _judge_place(self, arm: np.ndarray, settings: ControlSettings, after_a_gap: bool) -> None:
         """Readings that agree with each other may still be false ones."""
         known = self._trusted if self.command is None else self.command
-        if after_a_break and known is not None and np.abs(arm - known).max() > _NOISE:
-            if len(arm) > 1 and not arm.any():
+        if (self.doubt or after_a_gap) and known is not None:
+            away, detail = float(np.abs(arm - known).max()), ""
+            if away > _NOISE and len(arm) > 1 and not arm.any():
                 detail = "every joint reads exactly 0, as from a driver that has lost its arm"
+            elif away > 2 * _NOISE and self._has_jumped and self.command is not None:
+                if self._disputed:
+                    detail = (
+                        "of two publishers that disagreed, the one that is left is off the command"
+                    )
+                elif not settings.allow_teleport:
+                    detail = f"the readings jumped {away:.3f} from the command, and stay there"
+            if detail:
                 self.doubt = Cause(Key.BAD_JOINT_STATE, f"{detail}; {_REMEDY}")
                 return
-            if self._disputed and self.command is not None and np.abs(arm - known).max() > limit:
-                detail = (
-                    "of two publishers that disagreed, the one that is left is far from the command"
-                )
-                self.doubt = Cause(Key.BAD_JOINT_STATE, f"{detail}; {_REMEDY}")
-                return
-        self.doubt, self._disputed, self._trusted = None, False, arm
+        self.doubt, self._trusted = None, arm
+        self._disputed = self._has_jumped = False

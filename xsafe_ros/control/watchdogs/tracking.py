@@ -15,12 +15,14 @@ class Tracking:
 
     Attributes:
         doubt: Set from when the arm is found or feared to be off its command until it is back.
+        sag: By which the arm stood off its command before the doubt. It is on the spot there too.
         too_far: Whether the last reading was beyond the limit.
     """
 
     def __init__(self, joint_names: Sequence[str]) -> None:
         self.doubt: Cause | None = None
         self.too_far = False
+        self.sag = np.zeros(len(joint_names))
         self._names = joint_names
         self._anchor: np.ndarray | None = None
         self._anchor_time = 0.0
@@ -56,7 +58,9 @@ class Tracking:
         still = _STILL_SHARE * limit
         if self._anchor is None or np.abs(measured - self._anchor).max() > still:
             self._anchor, self._anchor_time = measured, now
-        self._on_the_spot = bool(errors[worst] <= still)
+        self._on_the_spot = bool(
+            min(errors[worst], np.abs(measured - command - self.sag).max()) <= still
+        )
         self._settled = now - self._anchor_time >= _SETTLING_TIME
 
     def resolve(self) -> bool:
