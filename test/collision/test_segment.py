@@ -6,9 +6,22 @@ from support.geometry import gantry, pair_distances, random_robot, shapes_near_l
 
 from xsafe_ros import Box, Robot, SafetyFilter, Sphere
 from xsafe_ros.model.geometry import pieces
+from xsafe_ros.model.pairs import self_pairs
+from xsafe_ros.model.proximity.margins import reduced_margins
 from xsafe_ros.model.robot import Joint, Link
 
 MARGIN = 0.005
+
+
+def pair_margins(robot, count):
+    """In the order of `pair_distances`. Links that are built near each other keep less."""
+    reduced, links = reduced_margins(robot, MARGIN), robot.links
+    own = [
+        reduced.get(frozenset((links[a].name, links[b].name)), MARGIN)
+        for a, b in self_pairs(robot)
+        for _ in range(len(links[a].pieces) * len(links[b].pieces))
+    ]
+    return np.array(own + [MARGIN] * (count - len(own)))
 
 
 def check_random_segment(seed):
@@ -19,11 +32,13 @@ def check_random_segment(seed):
     guard.set_scene(shapes)
     step = random.normal(size=3) * random.choice([0.01, 0.1, 0.5])
     share = guard.free_fraction(q, q + step)
-    floors = np.minimum(pair_distances(robot, shapes, q), MARGIN)
+    start = pair_distances(robot, shapes, q)
+    margins = pair_margins(robot, len(start))
+    floors = np.minimum(start, margins)
     for t in [1e-3, *np.linspace(0.125, 1, 8)] if share else []:
         assert (pair_distances(robot, shapes, q + t * share * step) >= floors - 1e-8).all()
-    if share < 1 and floors.min() == MARGIN:
-        assert pair_distances(robot, shapes, q + share * step).min() < MARGIN + 1e-4
+    if share < 1 and (start >= margins).all():
+        assert (pair_distances(robot, shapes, q + share * step) - margins).min() < 1e-4
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
