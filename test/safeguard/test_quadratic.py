@@ -30,3 +30,9 @@ def test_the_nearest_point_of_a_polytope_is_osqps(seed, dof, count):
 def test_an_empty_polytope_has_no_nearest_point():
     rows = np.array([[1.0, 0.0], [-1.0, 0.0]])
     assert nearest_point(rows, np.array([-1.0, -1.0]), np.zeros(2)) is None
+
+
+def test_more_rows_than_the_kernel_holds_are_all_kept():
+    angles = np.linspace(0, 2 * np.pi, 1000, endpoint=False)
+    rows = np.column_stack([np.cos(angles), np.sin(angles)])
+    assert nearest_point(rows, np.ones(1000), 3 * rows[700]) == pytest.approx(rows[700])

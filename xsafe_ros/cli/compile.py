@@ -9,7 +9,7 @@ import numpy as np
 from xsafe_ros.cli import options
 from xsafe_ros.collision import compiling, jit
 from xsafe_ros.control.configuration import Configuration
-from xsafe_ros.control.scene.moveit import octomap
+from xsafe_ros.control.scene.feeds.moveit import octomap
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,6 @@ from xsafe_ros.collision.jit import kernel
 from xsafe_ros.collision.memory import LANES, MAX_DOF, Record, record
 
 MAX_CUTS = 192
-MAX_HINTS = 16
 MAX_ROWS = MAX_CUTS + 2 * MAX_DOF
 
 # The polytope as the kernels hold it, with the sampler's state and scratch space.
@@ -28,9 +27,6 @@ REGION = record(
     ("normals", "f8", (MAX_CUTS, MAX_DOF)),  # unit length
     ("offsets", "f8", (MAX_CUTS,)),  # never negative, so q is inside
     ("wishes", "f8", (MAX_CUTS,)),  # the offsets that would keep the whole standoff
-    ("hits", "f8", (MAX_CUTS, MAX_DOF)),  # that each cut was placed for
-    ("hint_count", "i8"),
-    ("hints", "f8", (MAX_HINTS, MAX_DOF)),  # the hits of the polytope before, to try first
     ("rounds", "i8"),
     ("work", "f8"),  # µs that sampling has cost, counted as the world's `work` is
     ("thin", "i8"),  # rejection has given up on these cuts, and the walkers have mixed

@@ -122,6 +122,8 @@ def _solve(memory: np.ndarray) -> bool:
 
 def nearest_point(rows: np.ndarray, bounds: np.ndarray, point: np.ndarray) -> np.ndarray | None:
     """`project` for Python. The rows should be of about unit length."""
+    if len(rows) > MAX_ROWS:
+        return _by_worst_rows(rows, bounds, point)
     memory = _scratch.__dict__.get("memory")
     if memory is None:
         memory = _scratch.memory = allocate(PROGRAM)
@@ -130,3 +132,17 @@ def nearest_point(rows: np.ndarray, bounds: np.ndarray, point: np.ndarray) -> np
     program["rows"][:count, :size], program["bounds"][:count] = rows, bounds
     program["point"][:size] = point
     return program["point"][:size].copy() if _solve(memory) else None
+
+
+def _by_worst_rows(rows: np.ndarray, bounds: np.ndarray, point: np.ndarray) -> np.ndarray | None:
+    """For more rows than the kernel holds: take in the most broken one until none is broken."""
+    taken: list[int] = []
+    nearest: np.ndarray | None = point
+    while nearest is not None and len(taken) < MAX_ROWS:
+        excess = rows @ nearest - bounds
+        excess[taken] = 0.0
+        if excess.max() <= _TOLERANCE:
+            return nearest
+        taken.append(int(excess.argmax()))
+        nearest = nearest_point(rows[taken], bounds[taken], point)
+    return None

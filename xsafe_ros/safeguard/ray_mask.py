@@ -21,7 +21,7 @@ WIDTH, LOWER, UPPER = 0, 1, 2
 def _open_box(region: Record, limits: np.ndarray, q: np.ndarray) -> None:
     """Reset the region to the action set. A joint past its limit may come back but not go on."""
     region.dof, region.cut_count, region.rounds, region.thin = len(q), 0, 0, 0
-    region.work, region.hint_count = 0.0, 0
+    region.work = 0.0
     for joint in range(len(q)):
         width = limits[WIDTH, joint]
         region.low[joint] = min(0.0, max(-width, limits[LOWER, joint] - q[joint]))

@@ -65,7 +65,6 @@ class Stepper:
         ray_mask.mask_ratio(self._region, self._ray)
         keeping.keep(self._region, self._kept, q)
         keeping.restore(self._region, self._kept, q, self._width, 0.0)
-        keeping.hint(self._region, self._kept)
         self._move(q, self._ray, q.copy())
         self._slide(q, q)
         self._to_centre(q)
@@ -211,7 +210,6 @@ class Stepper:
         is_valid = self._uses_left > 0 and self._kept_at == revision
         if is_valid and keeping.restore(self._region, self._kept, q, self._width, reach):
             return PASSED
-        keeping.hint(self._region, self._kept)
         growth = self._grow(probe, self.settings.step_budget)
         keeping.keep(self._region, self._kept, q)
         self._kept_at, self._uses_left = revision, KEPT_FOR if growth == PASSED else 0

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from xsafe_ros.cli.options import topic_name
-from xsafe_ros.control.scene.depth_feeds import info_topic
 from xsafe_ros.control.scene.feeds import FEED_TOPICS, FeedTopic
+from xsafe_ros.control.scene.feeds.depth import info_topic
 from xsafe_ros.control.scene.messages import CAMERA_INFO, CLOUD, IMAGE, MARKERS
 from xsafe_ros.control.targets.messages import ARRAY, JOINT_STATE, TARGET_READERS, TRAJECTORY
 from xsafe_ros.nodes.filter.settings import TopicSettings

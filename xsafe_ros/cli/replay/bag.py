@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from xsafe_ros.cli.options import topic_name
-from xsafe_ros.control.scene.depth_feeds import info_topic
 from xsafe_ros.control.scene.feeds import FEED_TOPICS
+from xsafe_ros.control.scene.feeds.depth import info_topic
 from xsafe_ros.control.scene.messages import CAMERA_INFO, CLOUD, IMAGE, MARKERS
 from xsafe_ros.control.targets.messages import JOINT_STATE, TARGET_READERS
 from xsafe_ros.errors import XSafeError

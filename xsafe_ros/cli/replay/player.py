@@ -22,7 +22,7 @@ from xsafe_ros.cli.replay.trace import Sample, Trace
 from xsafe_ros.collision.world import Clearance
 from xsafe_ros.control.configuration import settings_from
 from xsafe_ros.control.configuration.fixed_scene import SceneSettings
-from xsafe_ros.control.scene.depth_feeds import DepthFeeds, info_topic
+from xsafe_ros.control.scene.feeds.depth import DepthFeeds, info_topic
 from xsafe_ros.control.scene.joint_history import JointHistory
 from xsafe_ros.control.scene.messages import (
     CAMERA_INFO,

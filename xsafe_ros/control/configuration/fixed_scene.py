@@ -8,8 +8,8 @@ import numpy as np
 
 from xsafe_ros.collision.indexed_scene import checked_shapes
 from xsafe_ros.control.scene.cloud import check_corners
+from xsafe_ros.control.scene.feeds.moveit.files import read_scene_file
 from xsafe_ros.control.scene.frames import FixedFrame, Frames
-from xsafe_ros.control.scene.moveit.files import read_scene_file
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.errors import ParameterError, SceneError, suggestion
 from xsafe_ros.model.geometry.poses import pose_matrix

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from xsafe_ros.control.scene.cloud import Cloud
-from xsafe_ros.control.scene.depth_feeds import Image
+from xsafe_ros.control.scene.feeds.depth import Image
 from xsafe_ros.control.scene.markers import Marker
 from xsafe_ros.control.targets.messages import seconds
 

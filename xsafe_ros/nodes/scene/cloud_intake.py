@@ -10,7 +10,7 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
 from xsafe_ros.control.scene.cloud.settings import MAX_SENSORS
-from xsafe_ros.control.scene.depth_feeds import DepthFeeds, info_topic
+from xsafe_ros.control.scene.feeds.depth import DepthFeeds, info_topic
 from xsafe_ros.control.scene.joint_history import JointHistory
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.errors import ParameterError, SceneError

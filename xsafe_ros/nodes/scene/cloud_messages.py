@@ -7,7 +7,7 @@ from sensor_msgs.msg import CameraInfo, PointCloud2
 from sensor_msgs.msg import Image as ImageMessage
 
 from xsafe_ros.control.scene.cloud import Cloud
-from xsafe_ros.control.scene.depth_feeds import Image
+from xsafe_ros.control.scene.feeds.depth import Image
 from xsafe_ros.control.scene.messages import plain_cloud, plain_image
 from xsafe_ros.errors import SceneError
 from xsafe_ros.nodes.scene import cdr

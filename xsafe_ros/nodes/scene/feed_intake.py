@@ -17,8 +17,8 @@ from xsafe_ros.control.scene.feeds import (
     MoveItFeed,
     feeds_for,
 )
+from xsafe_ros.control.scene.feeds.moveit.changes import SCENE
 from xsafe_ros.control.scene.joint_history import JointHistory
-from xsafe_ros.control.scene.moveit.changes import SCENE
 from xsafe_ros.control.scene.scene_order import SceneOrder
 from xsafe_ros.errors import ParameterError, SceneError
 from xsafe_ros.nodes.runtime.channels import BEST_EFFORT, RELIABLE, Channels, Delivery

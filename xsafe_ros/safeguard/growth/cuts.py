@@ -58,8 +58,6 @@ def _place_cut(world: Record, region: Record, pair: Record, hit: np.ndarray) -> 
             normal[joint] = -hit[joint]
         wish = free * _normalise(region, normal)
     region.wishes[region.cut_count], region.offsets[region.cut_count] = wish, max(wish, 0.0)
-    for joint in range(region.dof):
-        region.hits[region.cut_count, joint] = hit[joint]
     region.cut_count += 1
     region.thin = 0
 

@@ -4,13 +4,12 @@ import numpy as np
 
 from xsafe_ros.collision.jit import brief_entry, kernel
 from xsafe_ros.collision.memory import MAX_DOF, Record, record
-from xsafe_ros.safeguard.polytope import MAX_CUTS, MAX_HINTS, along
+from xsafe_ros.safeguard.polytope import MAX_CUTS, along
 
 KEPT = record(
     ("q", "f8", (MAX_DOF,)),
     ("cut_count", "i8"),
     ("normals", "f8", (MAX_CUTS, MAX_DOF)),
-    ("hits", "f8", (MAX_CUTS, MAX_DOF)),
     ("offsets", "f8", (MAX_CUTS,)),
     ("wishes", "f8", (MAX_CUTS,)),
 )
@@ -29,7 +28,6 @@ def keep(region_memory: np.ndarray, memory: np.ndarray, q: np.ndarray) -> None:
     kept.cut_count = region.cut_count
     for cut in range(region.cut_count):
         _copy(region.dof, region.normals[cut], kept.normals[cut])
-        _copy(region.dof, region.hits[cut], kept.hits[cut])
         kept.offsets[cut], kept.wishes[cut] = region.offsets[cut], region.wishes[cut]
 
 
@@ -57,12 +55,3 @@ def restore(
         region.offsets[cut] = max(kept.offsets[cut] - moved, 0.0)
         region.wishes[cut] = kept.wishes[cut] - moved
     return True
-
-
-@brief_entry
-def hint(region_memory: np.ndarray, memory: np.ndarray) -> None:
-    """Have the next growth try the kept hits first. Near the last place, they are likely to hit."""
-    region, kept = region_memory[0], memory[0]
-    region.hint_count = min(kept.cut_count, MAX_HINTS)
-    for index in range(region.hint_count):
-        _copy(region.dof, kept.hits[kept.cut_count - 1 - index], region.hints[index])

@@ -15,15 +15,14 @@ FAILED, PASSED, OVER_BUDGET = 0, 1, 2
 
 @kernel
 def _write_extras(world: Record, region: Record, step: np.ndarray) -> None:
-    """Put the extra samples in the first lanes: hints, then along each axis from q and q + step."""
-    for lane in range(min(region.hint_count + 4 * region.dof, LANES)):
-        index = lane - region.hint_count
+    """Put the extra samples in the first lanes: along each axis from q and from q + step."""
+    for lane in range(min(4 * region.dof, LANES)):
         for joint in range(region.dof):
-            point = region.hints[lane, joint] if index < 0 else step[joint] if index & 2 else 0.0
-            if index >= 0 and joint == index >> 2:
-                point = region.high[joint] if index & 1 else region.low[joint]
-            point = min(max(point, region.low[joint]), region.high[joint])
-            region.point[joint] = world.block[joint, lane] = point
+            world.block[joint, lane] = step[joint] if lane & 2 else 0.0
+        axis = lane >> 2
+        world.block[axis, lane] = region.high[axis] if lane & 1 else region.low[axis]
+        for joint in range(region.dof):
+            region.point[joint] = world.block[joint, lane]
         # One that a cut has removed would only waste an exact query.
         share = 0.999 * exit_share(region, region.point)
         for joint in range(region.dof):

@@ -11,7 +11,7 @@ from support.vendor import VendorArm
 
 from xsafe_ros import Configuration, ParameterError
 from xsafe_ros.control.scene.cloud import CloudSettings
-from xsafe_ros.control.scene.depth_feeds import DepthFeeds, Image, info_topic
+from xsafe_ros.control.scene.feeds.depth import DepthFeeds, Image, info_topic
 
 DEPTH = shot(FRONT, [POST])
 IMAGE = FRONT.image(DEPTH)

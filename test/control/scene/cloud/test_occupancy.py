@@ -86,7 +86,8 @@ def test_one_camera_clears_what_another_saw_but_not_what_that_still_sees():
     assert len(studio.voxels) > 40
     studio.film(SIDE, frames=6)
     assert (studio.voxels[:, 2] < 0.02).all()
-    assert studio.scene.clouds.observed_at == pytest.approx({"cloud/front": 0.1, "cloud/side": 0.8})
+    times = {frame: sensor.time for frame, sensor in studio.scene.clouds.sensors.items()}
+    assert times == pytest.approx({"front": 0.1, "side": 0.8})
 
 
 def test_each_sensors_voxels_follow_its_own_rules():

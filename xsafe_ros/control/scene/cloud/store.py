@@ -74,11 +74,6 @@ class CloudStore:
         self._refusal = (-math.inf, "")
         self._refused_frames: dict[str, str] = {}  # those of no sensor yet, with their problems
 
-    @property
-    def observed_at(self) -> dict[str, float]:
-        """By the name of each sensor's shape, when its last good cloud or image came."""
-        return {sensor.shape.name: sensor.time for sensor in self.sensors.values()}
-
     def warm_up(self, known: Sequence[Shape]) -> None:
         """Load the kernels and outline the robot now, so that the first cloud need not."""
         around = Surroundings(dict.fromkeys(self._frames.robot.joints, 0.0), (), known)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xsafe_ros.control.scene.moveit.changes import IDENTITY, Change, Part, Pose
+from xsafe_ros.control.scene.feeds.moveit.changes import IDENTITY, Change, Part, Pose
 from xsafe_ros.control.scene.scene_store import MAX_OBJECTS
 from xsafe_ros.errors import SceneError
 

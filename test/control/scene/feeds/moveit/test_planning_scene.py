@@ -10,10 +10,10 @@ from support.control_loop import READY, tool_position, turned, xarm7
 from support.planning import APPEND, MOVE, REMOVE, attached, bounds, cube, scene, thing
 
 from xsafe_ros import SafetyFilter, SceneError
+from xsafe_ros.control.scene.feeds.moveit.changes import plain_update
+from xsafe_ros.control.scene.feeds.moveit.objects import Receipt
+from xsafe_ros.control.scene.feeds.moveit.store import PlanningScene
 from xsafe_ros.control.scene.frames import FixedFrame, Frames
-from xsafe_ros.control.scene.moveit.changes import plain_update
-from xsafe_ros.control.scene.moveit.objects import Receipt
-from xsafe_ros.control.scene.moveit.store import PlanningScene
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.model.geometry.poses import pose_matrix
 from xsafe_ros.model.twin import Twin
@@ -284,7 +284,7 @@ def test_a_scene_that_is_malformed_as_a_whole_is_refused():
 
 
 def test_one_object_too_many_is_a_problem(store, monkeypatch):
-    monkeypatch.setattr("xsafe_ros.control.scene.moveit.objects.MAX_OBJECTS", 2)
+    monkeypatch.setattr("xsafe_ros.control.scene.feeds.moveit.objects.MAX_OBJECTS", 2)
     assert list(send(store, *map(cube, "abca"))) == ["a", "b"] and "limit" in store.problems[0]
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import yaml
 
-from xsafe_ros.control.scene.moveit import changes
-from xsafe_ros.control.scene.moveit.changes import PRIMITIVES, Operation, Update, plain_update
+from xsafe_ros.control.scene.feeds.moveit import changes
+from xsafe_ros.control.scene.feeds.moveit.changes import PRIMITIVES, Operation, Update, plain_update
 from xsafe_ros.errors import SceneError, suggestion
 
 _MOST_VALUES = 1_000_000  # aliases can make a small file stand for any number

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from xsafe_ros.control.scene.feeds.moveit.changes import Change, Operation, Update
+from xsafe_ros.control.scene.feeds.moveit.objects import Receipt
+from xsafe_ros.control.scene.feeds.moveit.scene_text import check_count, read_scene_text
+from xsafe_ros.control.scene.feeds.moveit.scene_yaml import read_scene_yaml
+from xsafe_ros.control.scene.feeds.moveit.store import PlanningScene
 from xsafe_ros.control.scene.frames import Frames
-from xsafe_ros.control.scene.moveit.changes import Change, Operation, Update
-from xsafe_ros.control.scene.moveit.objects import Receipt
-from xsafe_ros.control.scene.moveit.scene_text import check_count, read_scene_text
-from xsafe_ros.control.scene.moveit.scene_yaml import read_scene_yaml
-from xsafe_ros.control.scene.moveit.store import PlanningScene
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.errors import ModelError, SceneError
 from xsafe_ros.model.readers.files import Locator, decode, read_bytes

@@ -148,7 +148,7 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, cause):
 
 
 def test_aliases_count_towards_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr("xsafe_ros.control.scene.moveit.scene_yaml._MOST_VALUES", 1000)
+    monkeypatch.setattr("xsafe_ros.control.scene.feeds.moveit.scene_yaml._MOST_VALUES", 1000)
     with pytest.raises(ParameterError, match="limit of 1000 values"):
         load(tmp_path / "cell.yaml", "- &a {id: a}\n" + "- *a\n" * 100)
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from xsafe_ros.control.scene.feeds.moveit.allowed import AllowedCollisions
+from xsafe_ros.control.scene.feeds.moveit.changes import OCTOMAP, Change, Operation, Update
+from xsafe_ros.control.scene.feeds.moveit.objects import NotYet, Objects, Receipt
 from xsafe_ros.control.scene.frames import Frames
-from xsafe_ros.control.scene.moveit.allowed import AllowedCollisions
-from xsafe_ros.control.scene.moveit.changes import OCTOMAP, Change, Operation, Update
-from xsafe_ros.control.scene.moveit.objects import NotYet, Objects, Receipt
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.control.scene.scene_store import MAX_OBJECTS
 from xsafe_ros.errors import SceneError

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xsafe_ros.control.scene.moveit.allowed import AllowedCollisions
+from xsafe_ros.control.scene.feeds.moveit.allowed import AllowedCollisions
 from xsafe_ros.errors import SceneError
 
 SCENE, WORLD_ONLY, OBJECT, ATTACHED = (

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from xsafe_ros.control.causes import Cause, Key
-from xsafe_ros.control.scene import detections
-from xsafe_ros.control.scene.detections import DETECTIONS, Detections, plain_detections
-from xsafe_ros.control.scene.moveit import changes, octomap, store
-from xsafe_ros.control.scene.moveit.objects import Receipt
+from xsafe_ros.control.scene.feeds import detections
+from xsafe_ros.control.scene.feeds.detections import DETECTIONS, Detections, plain_detections
+from xsafe_ros.control.scene.feeds.moveit import changes, octomap, store
+from xsafe_ros.control.scene.feeds.moveit.objects import Receipt
 from xsafe_ros.control.scene.object_rules import ObjectRule
 from xsafe_ros.control.scene.scene import Scene
 from xsafe_ros.control.settings import ControlSettings

@@ -126,7 +126,7 @@ def test_a_deleteall_ends_the_boxes_that_are_no_longer_reported(namespace, left)
 
 
 def test_lost_boxes_with_a_speed_cannot_pile_up_for_ever(monkeypatch):
-    monkeypatch.setattr("xsafe_ros.control.scene.detections.MAX_DETECTIONS", 3)
+    monkeypatch.setattr("xsafe_ros.control.scene.feeds.detections.MAX_DETECTIONS", 3)
     loop = Fed(PEOPLE, use_detections=True)
     for at in range(20):
         shapes = loop.hear(detections(detection((2 + at, 0, 0), person=1.0)), after=0.01)

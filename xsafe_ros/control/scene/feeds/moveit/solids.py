@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from xsafe_ros.control.scene.moveit.changes import Part, Pose
-from xsafe_ros.control.scene.moveit.octomap import occupied_cells
+from xsafe_ros.control.scene.feeds.moveit.changes import Part, Pose
+from xsafe_ros.control.scene.feeds.moveit.octomap import occupied_cells
 from xsafe_ros.errors import SceneError
 from xsafe_ros.model.geometry import pieces
 from xsafe_ros.model.geometry.pieces import Pieces

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xsafe_ros.control.scene.feeds.moveit.allowed import AllowedCollisions
+from xsafe_ros.control.scene.feeds.moveit.changes import IDENTITY, Change, Operation, Part, Pose
+from xsafe_ros.control.scene.feeds.moveit.solids import checked_matrix, solid
 from xsafe_ros.control.scene.frames import Frames
 from xsafe_ros.control.scene.markers import unlike_a_marker
-from xsafe_ros.control.scene.moveit.allowed import AllowedCollisions
-from xsafe_ros.control.scene.moveit.changes import IDENTITY, Change, Operation, Part, Pose
-from xsafe_ros.control.scene.moveit.solids import checked_matrix, solid
 from xsafe_ros.control.scene.object_rules import ObjectRule, ruled_fields
 from xsafe_ros.control.scene.scene_store import MAX_OBJECTS
 from xsafe_ros.errors import SceneError, suggestion
