@@ -12,7 +12,7 @@ from support.clouds import cloud_of, sheet
 from support.control_loop import READY, tool_position, turned, xarm7
 from support.filming import FORMS, FRONT, POST, SIDE, WRIST, Studio, away, shot
 
-from xsafe_ros import Box, attach
+from xsafe_ros import Box, Configuration, Robot, attach
 from xsafe_ros.arms.depth_camera import DepthCamera, Faults, looking
 from xsafe_ros.control.inverse_kinematics import InverseKinematics
 from xsafe_ros.control.scene.cloud import gathering
@@ -296,3 +296,13 @@ def test_a_full_memory_holds_and_loses_nothing(monkeypatch):
     assert "limit of 600 voxels" in studio.fault and studio.guard.scene == before
     studio.film(FRONT)
     assert not studio.fault and not len(studio.voxels)
+
+
+@pytest.mark.parametrize("height", [0.08, 0.1, 0.12, 0.2])
+def test_no_robot_fails_the_made_up_image_that_loads_the_kernels(height):
+    robot = Robot.from_xml(f"""<robot name="stump"><link name="arm"/>
+      <link name="base"><collision><origin xyz="0 0 {height / 2}"/>
+        <geometry><box size="0.3 0.3 {height}"/></geometry></collision></link>
+      <joint name="turn" type="continuous"><parent link="base"/><child link="arm"/></joint>
+    </robot>""")
+    assert Configuration.of(robot, {}).controller().scene.clouds.sensors == {}

@@ -1,5 +1,6 @@
 """The sensors that have been heard from: the voxels of each, and whether it can be trusted."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -79,8 +80,11 @@ class CloudStore:
         around = Surroundings(dict.fromkeys(self._frames.robot.joints, 0.0), (), known)
         image = scan_image(DepthImage(WORLD, np.ones((8, 8)), (8, 8, 4, 4)))
         datum = [] if self.settings.cloud_shadow else [scan_points(image.points, False)]
-        for scan in (scan_points(image.points, True), *datum):
-            self._occupancy.after({}, WORLD, scan, np.eye(4), around)
+        rays = scan_points(image.points, True)
+        with contextlib.suppress(SceneError):  # a new sensor's unit is judged, and this is made up
+            self._occupancy.after({}, WORLD, rays, np.eye(4), around)
+        for scan in (rays, *datum):
+            self._occupancy.after({WORLD: Layer()}, WORLD, scan, np.eye(4), around)
         self._occupancy.filled(Layer())
 
     def read(
