@@ -70,7 +70,8 @@ class FilterSettings(Settings):
     )
     samples: int = parameter(
         1024,
-        "Uniform samples in a round of the test; raised when epsilon and delta need more.",
+        "Uniform samples in a round of the test; raised when epsilon and delta need more. The "
+        "control loop's first two rounds take only as many as those need.",
         limits=(1, 65536),
         live=True,
     )

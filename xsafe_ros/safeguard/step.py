@@ -1,7 +1,7 @@
 """One action of the paper's Algorithm 2, followed by the proof of its segment."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from xsafe_ros.safeguard.growth import keeping
 from xsafe_ros.safeguard.growth.cuts import cut_blocker
 from xsafe_ros.safeguard.growth.random_lanes import seed_lanes
 from xsafe_ros.safeguard.growth.separating_planes import FAILED, OVER_BUDGET, PASSED, grow
-from xsafe_ros.safeguard.growth.statistical_test import schedule
+from xsafe_ros.safeguard.growth.statistical_test import Schedule, hurried, schedule
 from xsafe_ros.safeguard.polytope import REGION, Polytope
 from xsafe_ros.safeguard.quadratic import nearest_point
 from xsafe_ros.safeguard.result import Status
@@ -24,10 +24,11 @@ from xsafe_ros.safeguard.slide import SLIDE, sliding_step
 TOLERANCE = 1e-4  # m inside the margin from which an arm counts as escaping
 MAX_REPLANS = 3  # of a slide or a retreat whose proof ends early
 KEPT_FOR = 24  # steps of the control loop that one polytope may serve
+_ILL_FITTING_FOR = 6
 NOT_PASSED = "no polytope passed the statistical test"
 CROWDED = f"more than {memory.MAX_NEAR} pairs of pieces are near the arm"
 _INSIDE = "the arm is inside the margin"
-_NO_ROUNDS = np.empty(0, dtype=np.int64)
+_NO_ROUNDS = Schedule(0, np.empty(0, dtype=np.int64))
 
 Correction = tuple[Status, str]
 
@@ -50,7 +51,7 @@ class Stepper:
         robot = self.world.arm.robot
         self._width = settings.for_each_joint("max_step", robot.dof)
         self._limits = np.array([self._width, robot.lower, robot.upper])
-        self.schedule = schedule(settings)
+        self.schedule, self._hurried = schedule(settings), hurried(settings)
         self.settings, self._uses_left = settings, 0
         own = settings.self_margin
         self.world.margins = settings.margin, settings.margin if own < 0 else own
@@ -202,26 +203,33 @@ class Stepper:
         moves = self._move(q, proved * (action - q), action)
         return state if moves or state is Status.MASKED else Status.HELD, cause
 
+    def _restore(self, q: np.ndarray, reach: float) -> bool:
+        """Take up the kept polytope, if it still serves for a move of `reach` from q."""
+        is_valid = self._uses_left > 1 and self._kept_at == self.world.revision
+        return is_valid and keeping.restore(self._region, self._kept, q, self._width, reach)
+
     def _grow_or_restore(self, q: np.ndarray, probe: np.ndarray) -> int:
         reach, revision = self._reach, self.world.revision
         if reach is None:
             return self._grow(probe, self.settings.step_budget)
-        self._uses_left -= 1
-        is_valid = self._uses_left > 0 and self._kept_at == revision
-        if is_valid and keeping.restore(self._region, self._kept, q, self._width, reach):
+        if self._restore(q, reach):
+            self._uses_left -= 1
             return PASSED
-        growth = self._grow(probe, self.settings.step_budget)
+        growth = self._grow(probe, self.settings.step_budget, self._hurried)
         keeping.keep(self._region, self._kept, q)
         self._kept_at, self._uses_left = revision, KEPT_FOR if growth == PASSED else 0
         return growth
 
-    def _grow(self, probe: np.ndarray, budget: float) -> int:
+    def _grow(self, probe: np.ndarray, budget: float, stages: Sequence[Schedule] = ()) -> int:
         """Grow the polytope, from a first cut where the last proof, that of `probe`, ended."""
-        cut_blocker(self.world.memory, self._region, probe)
+        world, region, growth = self.world.memory, self._region, FAILED
+        cut_blocker(world, region, probe)
         # Inside the margin there is no safe polytope to claim, so place cuts but test nothing.
-        allowed = _NO_ROUNDS if self.world.intrusion > TOLERANCE else self.schedule.allowed_hits
-        samples = self.schedule.samples
-        return grow(self.world.memory, self._region, probe, samples, allowed, True, budget * 1e6)
+        stages = [_NO_ROUNDS] if self.world.intrusion > TOLERANCE else stages or [self.schedule]
+        for index, (samples, allowed) in enumerate(stages):
+            if growth == FAILED:
+                growth = grow(world, region, probe, samples, allowed, index == 0, budget * 1e6)
+        return growth
 
     def _slide(self, q: np.ndarray, target: np.ndarray) -> np.ndarray:
         cost, step = self.settings.slide_joint_cost, np.empty(len(q))
@@ -244,8 +252,8 @@ class Stepper:
             if proved == 1.0:
                 break
             cut_blocker(self.world.memory, self._region, step)
-            if replans:  # a kept polytope no longer fits the place
-                self._uses_left = 0
+            if replans:  # a kept polytope may no longer fit the place; a new one may not either
+                self._uses_left = min(self._uses_left, _ILL_FITTING_FOR)
         return step if proved == 1.0 else proved * step
 
     def _move(self, q: np.ndarray, step: np.ndarray, action: np.ndarray) -> bool:

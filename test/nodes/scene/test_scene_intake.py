@@ -32,7 +32,7 @@ class Clock:
 def test_an_object_whose_renewal_is_waiting_does_not_lapse(tmp_path):
     guard, clock, counts = SafetyFilter(xarm7()), Clock(), []
     scene, set_scene = Scene(guard), guard.set_scene
-    guard.set_scene = lambda shapes: (counts.append(len(shapes)), set_scene(shapes))
+    guard.set_scene = lambda shapes, seen: (counts.append(len(shapes)), set_scene(shapes, seen))
     post = cube("post", lifetime=Duration(seconds=1).to_msg())
     with Graph(tmp_path) as graph:
         graph.node.now = clock

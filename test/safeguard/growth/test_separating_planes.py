@@ -8,6 +8,8 @@ from xsafe_ros.cli.bench import cases
 from xsafe_ros.collision.reference import ReferenceOracle
 from xsafe_ros.model.geometry import pieces
 from xsafe_ros.safeguard.growth.separating_planes import grow
+from xsafe_ros.safeguard.growth.statistical_test import hurried
+from xsafe_ros.safeguard.settings import FilterSettings
 
 
 def fresh_samples(polytope, random, count):
@@ -65,6 +67,17 @@ def test_a_round_judges_the_volume(share, least, most):
         )
     low, high = stats.binomtest(passes, 1500).proportion_ci()
     assert low <= most and high >= least
+
+
+@pytest.mark.parametrize("changes", [{}, {"epsilon": 0.001}, {"delta": 1e-6}, {"max_rounds": 2}])
+def test_the_control_loops_rounds_together_risk_no_more_than_delta(changes):
+    settings = FilterSettings(**changes)
+    risks = [
+        stats.binom.cdf(allowed, samples, settings.epsilon)
+        for samples, allowed in hurried(settings)
+    ]
+    assert np.concatenate(risks).min() > 0 and np.concatenate(risks).sum() <= settings.delta
+    assert len(np.concatenate(risks)) == settings.max_rounds
 
 
 def test_a_free_box_passes_with_no_sampling():

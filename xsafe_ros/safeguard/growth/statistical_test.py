@@ -13,6 +13,8 @@ from scipy.special import bdtr
 from xsafe_ros.collision.memory import LANES
 from xsafe_ros.safeguard.settings import FilterSettings
 
+SHORT_ROUNDS = 2
+
 
 class Schedule(NamedTuple):
     """The uniform samples of a round, and for each round the most hits that pass."""
@@ -30,3 +32,15 @@ def schedule(settings: FilterSettings) -> Schedule:
     counts = np.arange(math.floor((1 - settings.tau) * settings.epsilon * samples) + 1)
     tails = bdtr(counts, samples, settings.epsilon)
     return Schedule(samples, np.searchsorted(tails, risks, side="right").astype(np.int64) - 1)
+
+
+def hurried(settings: FilterSettings) -> list[Schedule]:
+    """The same rounds and risks, but the first have the fewest samples that can pass.
+
+    Those allow hardly a hit, but most polytopes have none.
+    """
+    whole = schedule(settings)
+    if settings.max_rounds <= 2 * SHORT_ROUNDS:
+        return [whole]
+    short = schedule(settings.updated(samples=1, max_rounds=SHORT_ROUNDS))
+    return [short, whole._replace(allowed_hits=whole.allowed_hits[SHORT_ROUNDS:].copy())]

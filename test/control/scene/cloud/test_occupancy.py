@@ -300,7 +300,9 @@ def test_a_full_memory_holds_and_loses_nothing(monkeypatch):
 
 @pytest.mark.parametrize("height", [0.08, 0.1, 0.12, 0.2])
 def test_no_robot_fails_the_made_up_image_that_loads_the_kernels(height):
-    robot = Robot.from_xml(f"""<robot name="stump"><link name="arm"/>
+    robot = Robot.from_xml(f"""<robot name="stump">
+      <link name="arm"><collision><origin xyz="0.5 0 0.5"/>
+        <geometry><sphere radius="0.01"/></geometry></collision></link>
       <link name="base"><collision><origin xyz="0 0 {height / 2}"/>
         <geometry><box size="0.3 0.3 {height}"/></geometry></collision></link>
       <joint name="turn" type="continuous"><parent link="base"/><child link="arm"/></joint>
