@@ -108,6 +108,7 @@ class Probe(Node):
         if self._asked is None:
             self._direction[-1] *= -1
         point = JointTrajectoryPoint(positions=(self._q + NUDGE * self._direction).tolist())
+        point.time_from_start.nanosec = 1000  # untimed points would be smoothed, a period late
         message = JointTrajectory(joint_names=self._names, points=[point])
         self._asked = self._asked or (time.monotonic(), self._q[-1])
         self._targets.publish(message)
