@@ -26,3 +26,13 @@ def test_a_child_that_ends_is_reported_with_its_output():
         nodes.start("absent")
         with pytest.raises(RunError, match=r"(?s)absent ended with code 1.*No module named"):
             wait_for(nodes.check)
+
+
+def test_a_child_runs_this_package_and_not_a_copy_in_the_working_folder(tmp_path, monkeypatch):
+    (tmp_path / "xsafe_ros").mkdir()
+    (tmp_path / "xsafe_ros" / "__init__.py").write_text("raise SystemExit('the copy ran')")
+    monkeypatch.chdir(tmp_path)
+    with private_domain(), Nodes() as nodes:
+        nodes.start("absent")
+        with pytest.raises(RunError, match=r"No module named 'xsafe_ros\.nodes\.absent'"):
+            wait_for(nodes.check)

@@ -77,7 +77,9 @@ class Nodes(contextlib.ExitStack):
 
     def start(self, name: str, *ros_args: str) -> None:
         """Run the `main` of the module `xsafe_ros.nodes.<name>`."""
-        code = f"import sys; from xsafe_ros.nodes.{name} import main; sys.exit(main())"
+        # `-c` would import from the working folder first, which may hold another copy of us.
+        code = f"import sys; sys.path[:] = {list(map(str, sys.path))!a}; "
+        code += f"from xsafe_ros.nodes.{name} import main; sys.exit(main())"
         prctl = ctypes.CDLL(None).prctl
         with (self._folder / name).open("w") as log:
             self._children[name] = subprocess.Popen(
