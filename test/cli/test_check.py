@@ -101,6 +101,15 @@ def test_a_pose_can_be_pasted_and_agrees_with_mujoco(check):
     assert "table overlap" in check("--pose", INTO_TABLE.tolist(), code=1)
 
 
+def test_a_given_pose_that_overlaps_is_one_fault_and_blames_no_joint(check, tmp_path):
+    (tmp_path / "arm.urdf").write_text(ARM.replace(f"<visual>{BOX}</visual>", ""))
+    shelf = "{shape: box, size: [1, 1, 0.02], position: [0, 0, %s]}"
+    shelves = f"obstacles: {{lower: {shelf % 0.45}, upper: {shelf % 0.55}}}"
+    words = ["--robot", tmp_path / "arm.urdf", *scene_file(tmp_path, shelves)]
+    output = check(*words, "--pose", 0.5, code=1)
+    assert "overlap by 10.0 mm" in output and output.endswith("1 fault.")
+
+
 def test_an_obstacle_at_a_pose_nobody_asked_for_is_only_a_warning(check, tmp_path):
     ball = "obstacles: {ball: {shape: sphere, radius: 0.1, position: [0.33, 0, 0.3]}}"
     assert re.search("warning: at the ready pose.*ball overlap", check(*scene_file(tmp_path, ball)))

@@ -40,7 +40,7 @@ def _offline(loaded: options.Loaded, pose: list[float] | None) -> list[Section]:
     setup = loaded.configuration
     start = offline.chosen_pose(setup.robot, pose)
     controller = setup.controller()  # refuses whatever the node would refuse
-    free = start if pose else mobility.free_start(controller.guard, start)
+    free = mobility.free_start(controller.guard, start)
     moved = not np.array_equal(free, start)
     title = f"Travel of each joint from {offline.vector(free) if moved else 'that pose'}"
     return [
