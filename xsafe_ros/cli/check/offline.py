@@ -61,8 +61,7 @@ def links(setup: Configuration, remarks: Sequence[str]) -> Section:
             rows.append((link.name, "unguarded"))
             section.faults.append(
                 f"link '{link.name}' moves and has no collision shape, so nothing keeps it from "
-                "hitting things; give it one, or attach an obstacle to it whose may_touch names "
-                "the links that it joins"
+                "hitting things; give it one, or attach an obstacle to it"
             )
     section.lines = columns(rows)
     if frames:
