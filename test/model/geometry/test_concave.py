@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
+from support.mesh_files import collada
 
 from xsafe_ros import Mesh, SceneError
 from xsafe_ros.model.geometry import concave
@@ -166,7 +167,10 @@ def test_files_keep_their_faces(tmp_path, kind):
     path = tmp_path / "my cell" / f"bac à pièces.{kind[:3]}"
     path.parent.mkdir()
     source = soup(box_triangles(BIN) * 1000)
-    data = trimesh.Trimesh(source.vertices, source.faces).export(file_type=kind.lower())
+    shell = trimesh.Trimesh(source.vertices, source.faces)
+    data = (
+        collada(shell.vertices, shell.faces) if kind == "dae" else shell.export(None, kind.lower())
+    )
     data = data.replace("\n", "\r") if kind == "stl_ascii" else data
     path.write_bytes(data.encode() if isinstance(data, str) else data)
     for uri in (path, path.as_uri(), f"package://my cell/{path.name}"):

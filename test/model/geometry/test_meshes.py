@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import trimesh
 from scipy.spatial import ConvexHull
+from support.mesh_files import collada
 
 from xsafe_ros.errors import ModelError
 from xsafe_ros.model.geometry.enclosing import spread_directions, stick_out
@@ -9,23 +10,7 @@ from xsafe_ros.model.geometry.meshes import compact_hull, read_vertices, write_h
 
 BOX = trimesh.creation.box(bounds=[(0, 0, 0), (1, 2, 3)])
 STL = BOX.export(file_type="stl")
-DAE = """<COLLADA xmlns="http://www.collada.org/2005/11/COLLADASchema" version="1.4.1">
-<asset><unit meter="0.5" name="half"/><up_axis>Y_UP</up_axis></asset>
-<library_geometries><geometry id="g"><mesh>
-  <source id="p"><float_array id="a" count="9">0 0 0 2 0 0 0 4 6</float_array>
-    <technique_common><accessor source="#a" count="3" stride="3">
-      <param name="X" type="float"/><param name="Y" type="float"/><param name="Z" type="float"/>
-    </accessor></technique_common></source>
-  <vertices id="v"><input semantic="POSITION" source="#p"/></vertices>
-  <triangles count="1" material="m"><input semantic="VERTEX" source="#v" offset="0"/><p>0 1 2</p>
-  </triangles>
-</mesh></geometry></library_geometries>
-<library_visual_scenes><visual_scene id="s"><node id="n"><translate>-2 0 0</translate>
-  <node id="inner"><translate>2 0 0</translate><instance_geometry url="#g">
-    <bind_material><technique_common><instance_material symbol="m" target="#absent"/>
-    </technique_common></bind_material></instance_geometry></node>
-</node></visual_scene></library_visual_scenes>
-<scene><instance_visual_scene url="#s"/></scene></COLLADA>"""
+DAE = collada([(0, 0, 0), (1, 0, 0), (0, 2, 3)], [(0, 1, 2)])
 GOOD = {
     "binary.STL": STL,
     "solid.stl": b"solid" + STL[5:],
